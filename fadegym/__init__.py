@@ -1,0 +1,1 @@
+"""Gymnasium environments for wireless queues, with their theory."""

@@ -1,0 +1,1 @@
+"""Learning agents. The only part of fadegym that imports torch."""

@@ -1,0 +1,1 @@
+"""Physics and traffic. Nothing here knows of Gymnasium."""

@@ -1,1 +1,7 @@
 """Physics and traffic. Nothing here knows of Gymnasium."""
+
+import functools
+
+from fadegym._lazy import submodule
+
+__getattr__ = functools.partial(submodule, __name__)

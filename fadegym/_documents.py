@@ -1,0 +1,54 @@
+"""Reading users' TOML and JSON files."""
+
+import json
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from fadegym._checks import brief
+from fadegym._text import file_name, read_text
+from fadegym.envs.catalogue import Entry
+from fadegym.errors import InputError
+
+FORMAT_VERSION = 1
+
+
+def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The keys of a TOML or JSON file, less `format_version`, which is 1 where it is left out."""
+    text = read_text(path)
+    is_json = text.lstrip().startswith("{") or Path(path).suffix.lower() == ".json"
+    try:
+        document = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        form = "JSON" if is_json else "TOML"
+        raise InputError(f"{file_name(path)} is not valid {form}: {error}") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{file_name(path)} must hold named fields, not {brief(document)}")
+    version = document.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{file_name(path)} has format_version {brief(version)}; "
+            f"this fadegym reads {FORMAT_VERSION}"
+        )
+    return document
+
+
+def anchored(fields: dict[str, Any], entry: Entry, path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Fields read from a file, with the paths among them taken from that file's folder."""
+    paths = entry.simulator_type().config_type.path_fields()
+    return {
+        name: os.path.join(os.path.dirname(path), value)
+        if name in paths and isinstance(value, str)
+        else value
+        for name, value in fields.items()
+    }
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"{key!r} is given twice")
+        found[key] = value
+    return found

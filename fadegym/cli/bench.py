@@ -1,0 +1,56 @@
+"""`fadegym bench`."""
+
+import argparse
+from typing import Any
+
+from fadegym import _literals
+from fadegym.cli import options as shared
+from fadegym.envs import catalogue
+from fadegym.evaluation.comparison import bench
+from fadegym.reports import records
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("env", nargs="*", help="environments; by default all, with their presets")
+    parser.add_argument(
+        "--policy",
+        action="append",
+        default=[],
+        help="add a policy: NAME, NAME:KEY=VALUE or the path of a saved agent; may be repeated",
+    )
+    parser.add_argument("--no-baselines", action="store_true", help="run only the given policies")
+    parser.add_argument("--reference", metavar="POLICY", help="take differences from this policy")
+    parser.add_argument("--steps", type=_literals.parse, help="steps measured for each policy")
+    shared.add_shared(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    results = []
+    for entry, fields in _scenarios(options):
+        result = bench(
+            entry.id,
+            options.policy,
+            baselines=not options.no_baselines,
+            reference=options.reference,
+            steps=options.steps,
+            seed=options.seed,
+            **fields,
+        )
+        if not options.json:
+            print(("\n" if results else "") + str(result), flush=True)
+        results.append(result)
+    if options.json:
+        found = [records.benchmark_record(result) for result in results]
+        print(records.to_json("bench", {"benchmarks": found}))
+
+
+def _scenarios(options: argparse.Namespace) -> list[tuple[catalogue.Entry, dict[str, Any]]]:
+    """All are checked before the first is run."""
+    scenarios = []
+    for entry in [catalogue.find(name) for name in options.env] or catalogue.ENTRIES:
+        fields = shared.fields(options, entry)
+        entry.configure(**fields)
+        scenarios.append((entry, fields))
+        if not options.env and not fields:
+            scenarios += [(entry, {"preset": preset}) for preset in entry.bench_presets]
+    return scenarios

@@ -1,0 +1,1 @@
+"""Measuring policies: intervals, single evaluations and comparisons."""

@@ -1,0 +1,88 @@
+"""95% confidence intervals from independent replications.
+
+Samples within a queue's run are correlated, but whole runs are independent of each other, so the
+spread between them is an honest measure of error.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from fadegym.envs.metrics import Metric
+from fadegym.envs.rollout import Totals, linearise
+
+_TAIL = 0.025
+_DRIFT_FALSE_ALARMS = 0.0005
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A measured value with its 95% confidence interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+def from_pulls(value: float, pulls: NDArray[np.float64]) -> Estimate:
+    """Student's interval, corrected for skew as queue data need (Hall's cubic transformation)."""
+    count = len(pulls)
+    if count < 2 or math.isnan(value):
+        return Estimate(value, -math.inf, math.inf)
+    spread = float(pulls.std(ddof=1))
+    if spread <= 1e-12 * abs(value):
+        return Estimate(value, value, value)
+    quantile = float(special.stdtrit(count - 1, 1 - _TAIL))
+    bend = float(np.mean(((pulls - pulls.mean()) / spread) ** 3)) / (6 * math.sqrt(count))
+
+    def unbend(point: float) -> float:
+        if abs(bend) < 1e-9:
+            return point
+        return (math.cbrt(1 + 6 * bend * (point - bend)) - 1) / (2 * bend)
+
+    error = spread / math.sqrt(count)
+    return Estimate(value, value - unbend(quantile) * error, value - unbend(-quantile) * error)
+
+
+def estimate(metric: Metric, totals: Totals) -> Estimate:
+    value, pulls = linearise(metric, totals.simulator.tally_names, totals.tallies)
+    usual = from_pulls(value, pulls)
+    if not metric.probability or math.isnan(value):
+        return usual
+    numerator, denominator, weight = metric.ratios[0]
+    events, trials = totals.column(numerator), totals.column(denominator)
+    if len(metric.ratios) == 1 and np.count_nonzero(events) <= min(len(events) / 4, 100):
+        # Events come in bursts, so only stretches as long as the warm-up count as independent.
+        stretches = totals.steps / totals.warmup if totals.warmup else 0
+        independent = max(len(events), min(stretches, trials.sum()))
+        usual = _rare(weight * events / trials.sum(), independent)
+    return Estimate(value, min(max(usual.low, 0.0), value), max(min(usual.high, 1.0), value))
+
+
+def _rare(shares: NDArray[np.float64], independent_trials: float) -> Estimate:
+    """An interval for a sum of a few bursts: a gamma law with one more of the largest added."""
+    total, squares, largest = float(shares.sum()), float(shares @ shares), float(shares.max())
+    if total == 0:
+        return Estimate(0.0, 0.0, -math.expm1(math.log(_TAIL) / independent_trials))
+
+    def gamma_quantile(mean: float, variance: float, level: float) -> float:
+        return float(special.gammaincinv(mean**2 / variance, level)) * variance / mean
+
+    high = gamma_quantile(total + largest, squares + largest**2, 1 - _TAIL)
+    return Estimate(total, gamma_quantile(total, squares, _TAIL), high)
+
+
+def drift(metric: Metric, totals: Totals) -> tuple[float, float] | None:
+    """A metric over each half of a steady-state run, if the two differ beyond chance."""
+    if totals.first_half is None:
+        return None
+    names = totals.simulator.tally_names
+    early, early_pulls = linearise(metric, names, totals.first_half)
+    late, late_pulls = linearise(metric, names, totals.tallies - totals.first_half)
+    count = len(early_pulls)
+    error = float((late_pulls - early_pulls).std(ddof=1)) / math.sqrt(count)
+    limit = float(special.stdtrit(count - 1, 1 - _DRIFT_FALSE_ALARMS / 2)) * error
+    return (early, late) if abs(late - early) > max(limit, 1e-9 * abs(early)) else None

@@ -1,0 +1,1 @@
+"""The results of the source papers, computed from this code: a module for each system."""

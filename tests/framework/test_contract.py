@@ -1,0 +1,187 @@
+"""What every environment promises. A new one joins by being registered."""
+
+import copy
+import json
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.env_checker import check_env as check_env_sb3
+from stable_baselines3.common.vec_env import DummyVecEnv
+
+import fadegym
+from fadegym.agents.vec_env import NativeVecEnv
+from fadegym.baselines.suite import suite_of
+from fadegym.envs import catalogue
+
+pytestmark = [
+    pytest.mark.filterwarnings("error"),
+    pytest.mark.parametrize("env_id", [key for key in gym.registry if key.startswith("fadegym/")]),
+]
+
+
+def draw_actions(space, count):
+    space.seed(5)
+    return [space.sample() for _ in range(count)]
+
+
+def trajectory(env, actions):
+    steps = []
+    for action in actions:
+        observation, *rest = env.step(action)
+        steps.append((observation.tolist(), *rest, env.unwrapped.action_masks().tolist()))
+        if rest[1] or rest[2]:
+            env.reset()
+    return steps
+
+
+def assert_same(left, right):
+    if isinstance(left, dict):
+        assert left.keys() == right.keys()
+        for key in left:
+            assert_same(left[key], right[key])
+    elif isinstance(left, tuple | list) or getattr(left, "dtype", None) == np.dtype(object):
+        for one, other in zip(left, right, strict=True):
+            assert_same(one, other)
+    else:
+        np.testing.assert_array_equal(left, right)
+
+
+def test_passes_gymnasiums_checker(env_id):
+    check_env(gym.make(env_id).unwrapped)
+
+
+def test_passes_sb3s_checker(env_id):
+    check_env_sb3(gym.make(env_id))
+
+
+def test_every_field_is_a_keyword_and_survives_json(env_id):
+    config = gym.make(env_id).unwrapped.config
+    stored = json.loads(json.dumps(config.as_dict()))
+    assert gym.make(env_id, **stored).unwrapped.config == config
+    for preset in config.presets:
+        assert gym.make(env_id, preset=preset).unwrapped.config.changes()
+
+
+def test_misspelt_field_suggests_the_right_one(env_id):
+    name = max(gym.make(env_id).unwrapped.config.as_dict(), key=len)
+    with pytest.raises(fadegym.InputError, match=f"did you mean '{name}'"):
+        gym.make(env_id, **{name + "x": 1})
+
+
+def test_no_field_takes_nonsense(env_id):
+    entry = catalogue.find(env_id)
+    for name in entry.configure().as_dict():
+        for nonsense in (float("nan"), {"a": 1}, [[1], [1, 2]]):
+            with pytest.raises(fadegym.InputError, match=name):
+                entry.configure(**{name: nonsense})
+
+
+def test_observations_stay_in_their_space_under_any_action(env_id):
+    envs = gym.make_vec(env_id, 4)
+    observations, _ = envs.reset(seed=1)
+    stubborn = draw_actions(envs.action_space, 1) * 300
+    for actions in draw_actions(envs.action_space, 300) + stubborn:
+        assert observations in envs.observation_space
+        observations, rewards, _, _, info = envs.step(actions)
+        assert np.isfinite(rewards).all()
+        assert ("cost" in info) == (envs.simulator.budget is not None)
+        assert envs.simulator.gate.continuous or envs.action_masks().any(axis=1).all()
+
+
+def test_seeds_fix_the_run(env_id):
+    env = gym.make(env_id)
+    actions = draw_actions(env.action_space, 200)
+    runs = []
+    for seed in (3, 4, 3):
+        env.reset(seed=seed)
+        runs.append(trajectory(env, actions))
+    assert runs[0] == runs[2] != runs[1]
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_made_mid_episode_goes_on_identically(env_id, clone):
+    env = gym.make(env_id)
+    env.reset(seed=2)
+    actions = draw_actions(env.action_space, 120)
+    trajectory(env, actions[:20])
+    twin = clone(env)
+    assert trajectory(twin, actions[20:]) == trajectory(env, actions[20:])
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_native_vector_env_matches_sync_vector_env(env_id, mode):
+    native = gym.make_vec(env_id, 3, max_episode_steps=60, autoreset_mode=mode)
+    plain = gym.vector.SyncVectorEnv(
+        [lambda: gym.make(env_id, max_episode_steps=60)] * 3, autoreset_mode=mode
+    )
+    assert_same(native.reset(seed=[7, 8, 9]), plain.reset(seed=[7, 8, 9]))
+    for actions in draw_actions(native.action_space, 130):
+        assert_same(native.step(actions), plain.step(actions))
+        assert_same(native.action_masks(), np.stack(plain.call("action_masks")))
+
+
+def test_vec_env_matches_dummy_vec_env(env_id):
+    native = NativeVecEnv(env_id, 1, max_episode_steps=60)
+    plain = DummyVecEnv([lambda: gym.make(env_id, max_episode_steps=60)])
+    native.seed(6), plain.seed(6)
+    assert_same(native.reset(), plain.reset())
+    actions = [np.array([action]) for action in draw_actions(native.action_space, 130)]
+    # Compared only afterwards, so that a reused buffer would show.
+    ours, theirs = ([envs.step(action) for action in actions] for envs in (native, plain))
+    assert_same(ours, theirs)
+    assert sum("terminal_observation" in step[3][0] for step in ours) >= 2
+
+
+def test_results_depend_on_neither_threads_nor_batch_size(env_id):
+    small, large = gym.make_vec(env_id, 2, threads=1), gym.make_vec(env_id, 7, threads=3)
+    large.simulator.envs_per_thread = 1
+    assert_same(small.reset(seed=4)[0], large.reset(seed=4)[0][:2])
+    for actions in draw_actions(large.action_space, 60):
+        assert_same(small.step(actions[:2])[:4], [part[:2] for part in large.step(actions)[:4]])
+
+
+def test_bad_actions_are_refused_and_change_nothing(env_id):
+    env = gym.make(env_id).unwrapped
+    (good,) = draw_actions(env.action_space, 1)
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step(good)
+    env.reset(seed=0)
+    twin = copy.deepcopy(env)
+    shape = env.action_space.shape
+    bad = [np.full(shape, np.nan), np.zeros((2, 3, 2)), "left", None]
+    if not env.simulator.gate.continuous:
+        bad += [np.full(shape, -1), np.full(shape, 10**9), np.full(shape, 0.5), -1, 10**9]
+    envs = gym.make_vec(env_id, 2)
+    envs.reset(seed=0)
+    for action in bad:
+        with pytest.raises(fadegym.InputError, match="action"):
+            env.step(action)
+        with pytest.raises(fadegym.InputError, match="action"):
+            envs.step([good, action])
+    assert trajectory(env, [good] * 5) == trajectory(twin, [good] * 5)
+
+
+def test_render_shows_the_state(env_id):
+    env = gym.make(env_id, render_mode="rgb_array")
+    env.reset(seed=0)
+    first = env.render()
+    trajectory(env, draw_actions(env.action_space, 25))
+    later = env.render()
+    assert first.shape == later.shape == (480, 800, 3)
+    assert (first != later).any()
+
+
+def test_baselines_act_within_the_action_space(env_id):
+    entry = catalogue.find(env_id)
+    envs = gym.make_vec(env_id, 3)
+    baseline = suite_of(entry).baselines[0]
+    policy = baseline.build(envs.config, np.random.default_rng(0))
+    observations, _ = envs.reset(seed=0)
+    for _ in range(30):
+        actions = np.asarray(policy(observations)).astype(envs.action_space.dtype)
+        assert actions in envs.action_space
+        observations = envs.step(actions)[0]

@@ -1,0 +1,54 @@
+"""The two numbers that SON needs, estimated from the throughput of any source."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fadegym.analytic.video._arrays import LARGEST, broadcast, numbers, plain
+from fadegym.errors import InputError
+
+
+class Estimate(NamedTuple):
+    """Floats for one series, and arrays for a batch."""
+
+    mean: Any  # Mbit/s
+    diffusion_variance: Any  # Mbit^2/s
+
+    @property
+    def sigma(self) -> Any:
+        return self.diffusion_variance**0.5
+
+
+def estimate_moments(throughput: ArrayLike, interval: ArrayLike) -> Estimate:
+    """Mean and diffusion variance from the throughput, in Mbit/s, of consecutive intervals.
+
+    Time runs along the last axis, and any other axes are a batch. `interval` is in seconds: one
+    length, or one for each sample. Samples of length zero are padding, before or after the rest.
+
+    The variance sums the autocovariances of the data received for as long as adjacent pairs of
+    them are positive (Geyer's initial positive sequence). It is never less than independent samples
+    would give, is zero for one sample, and runs low on a series of few correlation times.
+    """
+    rates, lengths = broadcast(
+        throughput=np.atleast_1d(numbers("throughput", throughput, low=-LARGEST)),
+        interval=numbers("interval", interval, low=0),
+    )
+    seconds = lengths.sum(axis=-1)
+    if not np.all(seconds > 0):
+        raise InputError("interval must be above 0 for at least one sample of each series")
+    mean = (rates * lengths).sum(axis=-1) / seconds
+    excess = (rates - mean[..., None]) * lengths
+
+    size = rates.shape[-1]
+    power = np.abs(np.fft.rfft(excess, 2 * size)) ** 2
+    products = np.fft.irfft(power, 2 * size)[..., : size + size % 2]
+    pairs = products[..., 0::2] + products[..., 1::2]
+    positive = np.logical_and.accumulate(pairs > 0, axis=-1)
+    squares = (excess**2).sum(axis=-1)
+    total = np.maximum(2 * (pairs * positive).sum(axis=-1) - squares, squares)
+    # Bessel's correction for unequal lengths: the fitted mean absorbs this much of the time.
+    free_seconds = seconds - (lengths**2).sum(axis=-1) / seconds
+    measurable = free_seconds > 1e-12 * seconds
+    variance = np.divide(total, free_seconds, out=np.zeros_like(total), where=measurable)
+    return Estimate(plain(mean), plain(variance))

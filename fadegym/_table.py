@@ -59,7 +59,7 @@ class Table:
 
     @property
     def width(self) -> int:
-        return statistics.mode(len(row) for row in reversed(self.rows[:_SAMPLE_LINES]))
+        return max(statistics.multimode(len(row) for row in self.rows[:_SAMPLE_LINES]))
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.name}, line {line}: {cause}")

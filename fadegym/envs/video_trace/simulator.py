@@ -1,0 +1,140 @@
+"""The dynamics of `VideoTrace`."""
+
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from fadegym._jit import compiled
+from fadegym.envs.metrics import Episodes, Metric
+from fadegym.envs.simulator import Batch, Rows, Simulator
+from fadegym.envs.video_trace import observation
+from fadegym.envs.video_trace.config import VideoTraceConfig, load
+from fadegym.envs.video_trace.observation import RATES_AVERAGED, Scales, describe, remember
+from fadegym.models.streams import uniform
+from fadegym.models.video_trace import Links, Player, fetch, locate, period, qoe
+
+TRACE, KNOT, CHUNK, LEVEL = range(4)
+CLOCK, BUFFER, PACES = range(3)
+_CHUNKS, _QOE, _BITRATE, _STALLED, _CHANGE = range(5)
+_START = 0
+
+
+class Params(NamedTuple):
+    player: Player
+    links: Links
+    scales: Scales
+    random_start: bool
+    in_order: bool  # Row i plays trace i from its start.
+
+
+class State(NamedTuple):
+    counts: NDArray[np.int64]
+    seconds: NDArray[np.float64]  # From PACES on, a ring of the last downloads' s per Mbit.
+
+
+@compiled
+def _play_chunk(params: Params, state: State, batch: Batch, env: int, level: int) -> float:
+    """Fetch the next chunk, write the observation, and return the seconds stalled."""
+    player, counts, seconds = params.player, state.counts[env], state.seconds[env]
+    chunk = min(counts[CHUNK], len(player.sizes) - 1)
+    size = player.sizes[chunk, level]
+    counts[KNOT], seconds[CLOCK], seconds[BUFFER], download, stall, _ = fetch(
+        player, params.links, counts[TRACE], counts[KNOT], seconds[CLOCK], seconds[BUFFER], size
+    )
+    counts[CHUNK], counts[LEVEL] = chunk + 1, level
+    seconds[PACES + chunk % RATES_AVERAGED] = download / size
+    pace = 0.0
+    for slot in range(PACES, PACES + RATES_AVERAGED):
+        pace += seconds[slot]
+    pace /= min(chunk + 1, RATES_AVERAGED)
+    row = batch.observations[env]
+    remember(player, params.scales, row, size, download)
+    describe(player, params.scales, row, chunk + 1, level, seconds[BUFFER], pace)
+    return stall
+
+
+@compiled
+def _reset(params: Params, state: State, batch: Batch, envs: Rows) -> None:
+    links = params.links
+    traces = len(links.starts) - 1
+    for env in envs:
+        trace, clock = env % traces, 0.0
+        if not params.in_order:
+            trace = min(int(uniform(batch.rng, env, _START) * traces), traces - 1)
+            if params.random_start:
+                clock = uniform(batch.rng, env, _START) * period(links, trace)
+        for slot in range(state.seconds.shape[1]):
+            state.seconds[env, slot] = 0.0
+        for slot in range(observation.LEVELS):
+            batch.observations[env, slot] = 0.0
+        state.seconds[env, CLOCK] = clock
+        state.counts[env, TRACE] = trace
+        state.counts[env, KNOT] = locate(links, trace, clock)
+        state.counts[env, CHUNK] = 0
+        _play_chunk(params, state, batch, env, params.player.first_level)
+
+
+@compiled
+def _step(params: Params, state: State, batch: Batch, envs: Rows) -> None:
+    player = params.player
+    for env in envs:
+        previous, level = state.counts[env, LEVEL], batch.actions[env, 0]
+        stall = _play_chunk(params, state, batch, env, level)
+        batch.rewards[env] = reward = qoe(player, previous, level, stall)
+        batch.terminated[env] = state.counts[env, CHUNK] == len(player.sizes)
+        batch.tallies[env, _CHUNKS] += 1.0
+        batch.tallies[env, _QOE] += reward
+        batch.tallies[env, _BITRATE] += player.ladder[level]
+        batch.tallies[env, _STALLED] += stall
+        batch.tallies[env, _CHANGE] += abs(player.ladder[level] - player.ladder[previous])
+
+
+class VideoTrace(Simulator):
+    """A player fetches a video chunk by chunk, over a link whose rate follows a trace.
+
+    Action: the ladder level of the next chunk.
+    Observation: the buffer, the chunks left, recent downloads, and the next chunk's sizes.
+    Reward: the chunk's bitrate, less charges for stalling and for changing the bitrate.
+    Start: a random point of a random trace, with the first chunk already fetched.
+    End: the episode terminates with the last chunk.
+    """
+
+    config_type = VideoTraceConfig
+    reset_kernel = _reset
+    step_kernel = _step
+    envs_per_thread = 2048
+
+    def __init__(self, config: VideoTraceConfig, num_envs: int = 1) -> None:
+        scenario = load(config)
+        player, links = scenario.player, scenario.links
+        self.trace_names = [trace.name for trace in scenario.traces]
+        super().__init__(
+            config,
+            num_envs,
+            observation_space=spaces.Box(0, 1, (observation.width(player),), np.float32),
+            action_space=spaces.Discrete(len(player.ladder)),
+            tallies=("chunks", "qoe", "bitrate", "stalled", "change"),
+            metrics=[
+                Metric.ratio("qoe", "qoe", "chunks", higher_is_better=True),
+                Metric.ratio("mean_bitrate", "bitrate", "chunks", "Mbit/s", higher_is_better=True),
+                Metric.ratio("stall", "stalled", "chunks", "s/chunk"),
+                Metric.ratio("bitrate_change", "change", "chunks", "Mbit/s"),
+            ],
+            streams=1,
+        )
+        scales = observation.scales_of(player)
+        self.params = Params(player, links, scales, config.random_start, in_order=False)
+        self.state = State(
+            np.zeros((self.num_envs, LEVEL + 1), np.int64),
+            np.zeros((self.num_envs, PACES + RATES_AVERAGED)),
+        )
+
+    def plan(self) -> Episodes:
+        return Episodes(len(self.trace_names), self.config.chunks - 1, fixed=True)
+
+    def begin_evaluation(self) -> None:
+        usual, self.params = self.params, self.params._replace(in_order=True)
+        self.reset()
+        self.params = usual

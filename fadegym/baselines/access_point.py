@@ -1,0 +1,172 @@
+"""The schedulers of `AccessPoint`, each with its exact values."""
+
+import contextlib
+import functools
+import itertools
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fadegym.analytic.access_point import Metrics, Optimum, _exact, _series
+from fadegym.baselines.suite import OPTIMAL, Baseline, Policy, PolicyMap, Suite, Theory, exact
+from fadegym.envs.access_point import AccessPoint, AccessPointConfig, scenario_of, show, step_rate
+from fadegym.errors import InputError, TooLargeError
+from fadegym.models.access_point import SCHEDULERS
+from fadegym.models.access_point._jumps import grid
+from fadegym.models.access_point._scenario import Scenario
+from fadegym.models.access_point._schedulers import BEYOND_ACTIONS, Scheduler, checked_scheduler
+
+__all__ = ["SUITES", "scheduler_policy"]
+
+_METRICS = ("cost_rate", "mean_queue", "blocking_probability")
+_PADE_ORDER = 80
+
+
+def scheduler_policy(scheduler: str | Scheduler, *, seed: int = 0, **config: Any) -> Policy:
+    """A scheduler of the kind that the theory takes, as a policy for `fadegym.evaluate`."""
+    rng = np.random.default_rng(seed)
+    return _follow(scheduler, AccessPointConfig.build(**config), rng)
+
+
+def _decode(scenario: Scenario, observations: NDArray[np.float32]) -> tuple[Any, Any]:
+    """Queues and channel levels, by (user, row)."""
+    fills, levels = np.split(observations[:, : 2 * scenario.users].T.astype(float, order="C"), 2)
+    scaled = fills * scenario.capacities[:, None], levels * (len(scenario.qualities) - 1)
+    return (scaled[0] + 0.5).astype(np.int64), (scaled[1] + 0.5).astype(np.int64)
+
+
+def _follow(
+    scheduler: str | Scheduler, config: AccessPointConfig, rng: np.random.Generator
+) -> Policy:
+    if scheduler in BEYOND_ACTIONS:
+        raise InputError(f"{scheduler} lies outside the agent's actions; use exact_metrics")
+    scenario, rule = scenario_of(config), checked_scheduler(scheduler)
+
+    def act(observations: NDArray[np.float32]) -> NDArray[np.int64]:
+        queues, levels = _decode(scenario, observations)
+        shares = rule(queues.T, scenario.qualities[levels].T).T
+        # A fresh draw at each tick of the clock gives just the rates that sharing time would.
+        left, action = rng.random(len(observations)), np.zeros(len(observations), np.int64)
+        if shares.sum(axis=0).min() < 1 - 1e-6:
+            raise InputError("the agent cannot idle: a scheduler's shares must sum to 1 here")
+        for share in shares[:-1]:
+            left -= share
+            action += left >= 0
+        return action
+
+    return act
+
+
+def _follow_optimum(config: AccessPointConfig, rng: np.random.Generator) -> Policy:
+    scenario, table = scenario_of(config), _optimum(config).policy
+
+    def act(observations: NDArray[np.float32]) -> NDArray[np.int64]:
+        state = np.concatenate(_decode(scenario, observations))
+        return table.ravel()[np.ravel_multi_index(tuple(state), table.shape, mode="clip")]
+
+    return act
+
+
+@functools.lru_cache(maxsize=16)
+def _optimum(config: AccessPointConfig) -> Optimum:
+    return _exact.optimise(scenario_of(config))
+
+
+@functools.lru_cache(maxsize=256)
+def _solved(name: str, config: AccessPointConfig) -> Metrics:
+    return _optimum(config).metrics if name == OPTIMAL else _exact.solve(scenario_of(config), name)
+
+
+def _theory(name: str, config: AccessPointConfig) -> dict[str, Theory]:
+    metrics = _solved(name, config)
+    return exact(**{metric: getattr(metrics, metric) for metric in _METRICS})
+
+
+def _scheduler_baseline(name: str) -> Baseline:
+    summary = (SCHEDULERS[name].__doc__ or name).rstrip(".")
+    build = None if name in BEYOND_ACTIONS else functools.partial(_follow, name)
+    return Baseline(name, summary[0].lower() + summary[1:], build, functools.partial(_theory, name))
+
+
+def _lineup(config: AccessPointConfig) -> list[str]:
+    lone = len(config.arrival_rates) == 1
+    return [name for name in (*SCHEDULERS, OPTIMAL) if not (lone and name == "max-rate-2")]
+
+
+def _analyze(config: AccessPointConfig) -> dict[str, float]:
+    """Whatever is within the size limits: the exact values, then the series."""
+    scenario = scenario_of(config)
+    values = {
+        "states": float(min(scenario.states, 10**308)),
+        "load": float(scenario.arrival_rates.sum() / scenario.service_rate),
+        "steps_per_unit_time": step_rate(scenario),
+    }
+    if scenario.shortfall or (scenario.correlation != np.eye(scenario.users)).any():
+        for first, second in itertools.combinations(range(scenario.users), 2):
+            values[f"correlation.{first}.{second}"] = float(scenario.correlation[first, second])
+    with contextlib.suppress(TooLargeError):
+        for name in _lineup(config):
+            values |= {f"{name}.{key}": known.value for key, known in _theory(name, config).items()}
+        values["optimal.lower"], values["optimal.upper"] = (
+            _optimum(config).lower,
+            _optimum(config).upper,
+        )
+    for regime in ("light", "overload"):
+        values |= _series_values(scenario, config.series_scheduler, regime)
+    return values
+
+
+def _series_values(scenario: Scenario, scheduler: str, regime: str) -> dict[str, float]:
+    """The radius, and the Pade values if they have settled."""
+    try:
+        series = _series.expand(scenario, scheduler, regime, _PADE_ORDER)
+    except InputError:  # Too large, or with a queue that is never served.
+        return {}
+    values = {"radius": series.radius}
+    metrics = series.metrics(pade=True, warn=False)
+    if metrics.doubt is None:
+        values |= {metric: getattr(metrics, metric) for metric in _METRICS}
+    return {f"{scheduler}.{regime}_series.{name}": value for name, value in values.items()}
+
+
+def _policy_map(config: AccessPointConfig) -> PolicyMap | None:
+    """The first and last users on equal channels, where the choice between them is hardest."""
+    scenario = scenario_of(config)
+    last, best = scenario.users - 1, int(scenario.qualities.argmax())
+    height, width = scenario.queue_shape[last], scenario.queue_shape[0]
+    if last == 0 or max(height, width) > 128:
+        return None
+    simulator = AccessPoint(config, height * width)
+    simulator.state.queues[:, [last, 0]] = grid((height, width))
+    simulator.state.levels[:] = best
+    batch = simulator.batch
+    show(simulator.params, simulator.state, batch, simulator.all_envs)
+    return PolicyMap(
+        title="Every channel at its best, other queues empty",
+        x_label="queue of user 0",
+        y_label=f"queue of user {last}",
+        x=range(width),
+        y=range(height),
+        observations=batch.observations.reshape(height, width, -1),
+        masks=batch.masks.reshape(height, width, -1),
+        labels=[f"serve user {user}" for user in range(scenario.users)],
+    )
+
+
+SUITES = {
+    "AccessPoint": Suite(
+        baselines=(
+            *map(_scheduler_baseline, SCHEDULERS),
+            Baseline(
+                OPTIMAL,
+                "the exact optimum of the decision process",
+                _follow_optimum,
+                functools.partial(_theory, OPTIMAL),
+            ),
+        ),
+        analyze=_analyze,
+        lineup=_lineup,
+        policy_map=_policy_map,
+    )
+}

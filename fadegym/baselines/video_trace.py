@@ -10,10 +10,10 @@ from fadegym import _checks
 from fadegym._jit import compiled
 from fadegym.analytic.video import estimate_moments, starvation_probability
 from fadegym.analytic.video_trace import RESOLUTION, OfflinePlan, offline_optimum
-from fadegym.baselines.suite import Baseline, Policy, Suite
+from fadegym.baselines.suite import Baseline, Policy, PolicyMap, Suite
 from fadegym.envs.video_trace import VideoTraceConfig
 from fadegym.envs.video_trace.config import Scenario, load
-from fadegym.envs.video_trace.observation import RATES_AVERAGED, Observations, read
+from fadegym.envs.video_trace.observation import RATES_AVERAGED, Observations, read, steady
 from fadegym.errors import InputError, TooLargeError
 from fadegym.models.video_trace import Player, qoe
 
@@ -21,6 +21,7 @@ __all__ = ["SUITES"]
 
 _MAX_SEQUENCES = 2 * 10**6
 _TIE = 1e-9
+_ROUNDING = 1e-5  # Well above the relative error of a float32 observation.
 
 Levels = NDArray[np.int64]
 
@@ -40,19 +41,19 @@ def _bba(
     return act
 
 
-def _bola(
-    config: VideoTraceConfig, rng: Any, *, min_buffer: float = 10.0, target_buffer: float = 30.0
-) -> Policy:
+def _bola(config: VideoTraceConfig, rng: Any, *, low_buffer: float | None = None) -> Policy:
     """BOLA-BASIC with logarithmic utility.
 
-    Its two constants are set so that the lowest level's score falls to zero at `min_buffer`, and
-    the highest level's at `target_buffer`.
+    Its two constants are set so that it leaves the lowest level at `low_buffer` seconds, by default
+    a sixth of the buffer, and the highest level's score is zero one chunk short of a full buffer.
     """
     player = load(config).player
-    min_buffer = _checks.number("min_buffer", min_buffer, above=0)
-    target_buffer = _checks.number("target_buffer", target_buffer, above=min_buffer)
-    utility = np.log(player.ladder / player.ladder[0])
-    worth = min_buffer + (target_buffer - min_buffer) * utility / utility[-1]
+    high = max(config.max_buffer - config.chunk_duration, config.max_buffer / 2)
+    low = config.max_buffer / 6 if low_buffer is None else low_buffer
+    low = _checks.number("low_buffer", low, low=0, below=high)
+    ratios = player.ladder / player.ladder[0]
+    utility = np.log(ratios) + np.log(ratios[1]) / (ratios[1] - 1)
+    worth = low + (high - low) * utility / utility[-1]
 
     def act(observations: Observations) -> Levels:
         buffer = read(player, observations).buffer
@@ -61,8 +62,12 @@ def _bola(
     return act
 
 
-def _robust_mpc(config: VideoTraceConfig, rng: Any, *, horizon: int = 5) -> Policy:
+def _robust_mpc(
+    config: VideoTraceConfig, rng: Any, *, horizon: int = 5, first_error: float = 0.5
+) -> Policy:
+    """`first_error` stands for the error of the first download, which nothing forecast."""
     player = load(config).player
+    first_error = _checks.number("first_error", first_error, low=0, high=1e6)
     horizon = min(_checks.integer("horizon", horizon, low=1), config.chunks - 1)
     if len(player.ladder) ** horizon > _MAX_SEQUENCES:
         raise TooLargeError(
@@ -73,7 +78,7 @@ def _robust_mpc(config: VideoTraceConfig, rng: Any, *, horizon: int = 5) -> Poli
     def act(observations: Observations) -> Levels:
         seen = read(player, observations)
         chosen = seen.level.copy()
-        rates = _cautious_rates(seen.rates)
+        rates = _cautious_rates(seen.rates, first_error)
         path, totals = np.empty(horizon + 1, np.int64), np.empty((horizon + 1, 2))
         _look_ahead(player, seen.chunk, seen.buffer, rates, path, totals, chosen)
         return chosen
@@ -81,13 +86,14 @@ def _robust_mpc(config: VideoTraceConfig, rng: Any, *, horizon: int = 5) -> Poli
     return act
 
 
-def _cautious_rates(rates: NDArray[np.float64]) -> NDArray[np.float64]:
+def _cautious_rates(rates: NDArray[np.float64], first_error: float) -> NDArray[np.float64]:
     """The harmonic mean of recent rates, over one plus its largest recent relative error."""
     windows = np.lib.stride_tricks.sliding_window_view(1 / rates, RATES_AVERAGED, axis=1)
     with np.errstate(invalid="ignore"):
         forecasts = np.isfinite(windows).sum(axis=2) / np.nansum(windows, axis=2)
     errors = np.abs(forecasts[:, 1:] / rates[:, :RATES_AVERAGED] - 1)
-    return forecasts[:, 0] / (1 + np.nan_to_num(errors).max(axis=1))
+    # Errors are missing only while the first download is among the recent ones.
+    return forecasts[:, 0] / (1 + np.nan_to_num(errors, nan=first_error).max(axis=1))
 
 
 @compiled
@@ -103,16 +109,16 @@ def _look_ahead(
     """Replace each last level by the first of the best sequence at a constant rate.
 
     A depth-first search: `path` holds the levels so far, `totals` the QoE and buffer after each.
-    It starts from the top of the ladder, so that ties go to the higher level.
+    Ties, which are common, go to the lower level.
     """
     top = len(player.ladder) - 1
     for row in range(len(levels)):
         horizon = min(len(path) - 1, len(player.sizes) - chunks[row])
         path[0], totals[0, 0], totals[0, 1] = levels[row], 0.0, buffers[row]
-        depth, path[1], best = 1, top + 1, -np.inf
+        depth, path[1], best = 1, -1, -np.inf
         while depth > 0:
-            path[depth] -= 1
-            if path[depth] < 0:
+            path[depth] += 1
+            if path[depth] > top:
                 depth -= 1
                 continue
             download = player.sizes[chunks[row] + depth - 1, path[depth]] / rates[row]
@@ -125,7 +131,7 @@ def _look_ahead(
             else:
                 totals[depth, 0], totals[depth, 1] = total, max(slack, 0) + player.chunk_duration
                 depth += 1
-                path[depth] = top + 1
+                path[depth] = -1
 
 
 def _son(config: VideoTraceConfig, rng: Any, *, target: float = 0.05) -> Policy:
@@ -142,14 +148,13 @@ def _son(config: VideoTraceConfig, rng: Any, *, target: float = 0.05) -> Policy:
         downloads = np.nan_to_num(seen.downloads)
         flow = estimate_moments(np.nan_to_num(seen.rates[:, : downloads.shape[1]]), downloads)
         left = (config.chunks - seen.chunk[:, None]) * config.chunk_duration
+        # A chunk cannot play until all of it is in, so one chunk of the buffer is no reserve.
+        reserve = np.maximum(seen.buffer - config.chunk_duration, 0)[:, None]
         risks = starvation_probability(
-            seen.buffer[:, None] * player.ladder,
-            player.ladder,
-            flow.mean[:, None],
-            flow.sigma[:, None],
-            left,
+            reserve * player.ladder, player.ladder, flow.mean[:, None], flow.sigma[:, None], left
         )
-        return (np.arange(len(player.ladder)) * (risks <= target)).max(axis=1)
+        safe = (risks <= target) & (reserve > _ROUNDING * config.chunk_duration)
+        return (np.arange(len(player.ladder)) * safe).max(axis=1)
 
     return act
 
@@ -161,7 +166,7 @@ def _offline(config: VideoTraceConfig, rng: Any, *, resolution: float = RESOLUTI
     def act(observations: Observations) -> Levels:
         seen = read(player, observations)
         if len(observations) != len(traces) or not np.allclose(
-            seen.buffer, plan.buffers[traces, seen.chunk - 1], rtol=1e-5
+            seen.buffer, plan.buffers[traces, seen.chunk - 1], rtol=_ROUNDING
         ):
             raise InputError(
                 "offline-optimum plans each trace from its start, so only evaluate and bench "
@@ -190,6 +195,23 @@ def _analyze(config: VideoTraceConfig) -> dict[str, float]:
     }
 
 
+def _policy_map(config: VideoTraceConfig) -> PolicyMap:
+    player = load(config).player
+    rates = np.linspace(player.ladder[0] / 2, 1.25 * player.ladder[-1], 40).tolist()
+    buffers = np.linspace(config.chunk_duration, config.max_buffer, 40).tolist()
+    observations = np.array([[steady(player, r, buffer) for r in rates] for buffer in buffers])
+    return PolicyMap(
+        title="Level chosen halfway through the video, after steady downloads",
+        x_label="download rate [Mbit/s]",
+        y_label="buffer [s]",
+        x=rates,
+        y=buffers,
+        observations=observations,
+        masks=np.ones((len(buffers), len(rates), len(player.ladder)), np.bool_),
+        labels=[f"{bitrate:g} Mbit/s" for bitrate in player.ladder],
+    )
+
+
 SUITES = {
     "VideoTrace": Suite(
         baselines=(
@@ -200,5 +222,6 @@ SUITES = {
             Baseline("offline-optimum", "the best plan for a known trace", _offline, bound=True),
         ),
         analyze=_analyze,
+        policy_map=_policy_map,
     )
 }

@@ -47,6 +47,13 @@ def pack(traces: Sequence[Trace]) -> Links:
     return Links(knots, starts)
 
 
+def rates_at(links: Links, trace: int, times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A trace's rate at any times, before its start and after its end too."""
+    knots = links.knots[links.starts[trace] : links.starts[trace + 1]]
+    within = times % knots[-1, _TIME]
+    return knots[np.searchsorted(knots[:-1, _TIME], within, side="right") - 1, _RATE]
+
+
 @compiled
 def period(links: Links, trace: int) -> float:
     """The seconds after which a trace repeats."""

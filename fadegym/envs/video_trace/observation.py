@@ -69,6 +69,17 @@ def describe(
         row[LEVELS + 2 * levels + option] = size * pace / (size * pace + buffer)
 
 
+def steady(player: Player, rate: float, buffer: float) -> Observations:
+    """The observation halfway through, after downloads at `rate` of the level that it sustains."""
+    row, scales = np.zeros(width(player), np.float32), scales_of(player)
+    level = max(int(np.searchsorted(player.ladder, rate, side="right")) - 1, 0)
+    chunk = len(player.sizes) // 2
+    for size in player.sizes[:chunk, level][-RATES_KEPT:]:
+        remember(player, scales, row, size, size / rate)
+    describe(player, scales, row, chunk, level, buffer, 1 / rate)
+    return row
+
+
 class Reading(NamedTuple):
     """A batch of observations in natural units."""
 

@@ -13,6 +13,7 @@ from fadegym._jit import compiled
 from fadegym.envs.config import Config, Matrix, setting
 from fadegym.envs.metrics import Metric, SteadyState
 from fadegym.envs.simulator import Batch, Rows, Simulator
+from fadegym.errors import InputError
 from fadegym.models.access_point import SCHEDULERS, rayleigh_generator
 from fadegym.models.access_point._channel import Floats, channel_law
 from fadegym.models.access_point._scenario import Scenario, checked_scenario
@@ -62,7 +63,8 @@ class AccessPointConfig(Config):
     )
 
     def check(self) -> None:
-        scenario_of(self)
+        if scenario_of(self).users == 1 and self.series_scheduler == "max-rate-2":
+            raise InputError("series_scheduler max-rate-2 needs at least 2 arrival_rates; got 1")
 
 
 @functools.lru_cache(maxsize=64)
@@ -235,7 +237,7 @@ class AccessPoint(Simulator):
         self.state = State(np.zeros(shape, np.int32), np.zeros(shape, np.int8))
 
     def plan(self) -> SteadyState:
-        warmup = min(max(4 * _memory(self.scenario) * step_rate(self.scenario), 100), 200_000)
+        warmup = min(max(10 * _memory(self.scenario) * step_rate(self.scenario), 100), 200_000)
         return SteadyState(max(4_000_000, 16 * math.ceil(warmup)), math.ceil(warmup))
 
     def concerns(self) -> list[str]:

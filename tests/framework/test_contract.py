@@ -40,8 +40,10 @@ def trajectory(env, actions):
 
 def assert_same(left, right):
     if isinstance(left, dict):
-        assert left.keys() == right.keys()
-        for key in left:
+        # Where no row has a value, ours keeps the key and masks it, and Gymnasium's leaves it out.
+        masked = {key for key in left if not np.any(left.get(f"_{key.lstrip('_')}", True))}
+        assert left.keys() - masked == right.keys()
+        for key in right:
             assert_same(left[key], right[key])
     elif isinstance(left, tuple | list) or getattr(left, "dtype", None) == np.dtype(object):
         for one, other in zip(left, right, strict=True):

@@ -1,0 +1,60 @@
+"""Modulation and coding modes. Mode n loses a packet with probability min(1, a exp(-g snr))."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fadegym import _checks
+from fadegym.errors import InputError
+
+MODES = (
+    (1.0, 2.898, 0.7383),  # BPSK, rate 1/2
+    (3.0, 2.690, 0.2041),  # QPSK, 3/4
+    (6.0, 2.973, 0.04633),  # 16-QAM, 3/4
+    (9.0, 2.934, 0.01158),  # 64-QAM, 3/4
+    (12.0, 2.999, 0.003019),  # 256-QAM, 3/4. The printed g, 0.003091, misses the printed knee.
+)
+"""Packets per frame, a and g of modes 1 to 5, from Han and Schormans. Mode 0 is silence."""
+
+MAX_MODES = 64
+MAX_PACKETS = 1_000_000
+
+
+def mode_table(modes: ArrayLike) -> NDArray[np.float64]:
+    """The checked rows (packets per frame, a, g)."""
+    table = _checks.array("modes", modes, ndim=2, low=1e-30, high=1e30)
+    if table.shape[1] != 3 or len(table) > MAX_MODES:
+        raise InputError(
+            f"modes must be at most {MAX_MODES} rows of packets per frame, a and g; "
+            f"got {len(table)} rows of {table.shape[1]} numbers"
+        )
+    packets = table[:, 0]
+    if (packets % 1).any() or (np.diff(packets) <= 0).any() or packets[-1] > MAX_PACKETS:
+        raise InputError(
+            "modes must carry whole, rising numbers of packets per frame, "
+            f"at most {MAX_PACKETS:,}; got {_checks.brief(packets)}"
+        )
+    return table
+
+
+def mode_packets(modes: ArrayLike = MODES) -> NDArray[np.int64]:
+    """Packets per frame of each mode, from mode 0."""
+    return np.append(0, mode_table(modes)[:, 0]).astype(np.int64)
+
+
+def mode_thresholds(target_per: float, modes: ArrayLike = MODES) -> NDArray[np.float64]:
+    """The linear SNR from which each mode, from mode 1, meets a packet error rate."""
+    target = _checks.number("target_per", target_per, above=0, below=1)
+    _, a, g = mode_table(modes).T
+    return np.maximum(0.0, (np.log(a) - np.log(target)) / g)
+
+
+def packet_error_rate(snr: ArrayLike, modes: ArrayLike = MODES) -> NDArray[np.float64]:
+    """The error rate at each linear SNR; the last axis runs over the modes, from mode 1."""
+    _, a, g = mode_table(modes).T
+    return np.minimum(1.0, a * np.exp(-g * linear_snr(snr)[..., None]))
+
+
+def linear_snr(snr: ArrayLike) -> NDArray[np.float64]:
+    """Checked SNRs of any shape."""
+    given = np.asarray(snr, dtype=object)
+    return _checks.array("snr", given.ravel().tolist(), low=0).reshape(given.shape)

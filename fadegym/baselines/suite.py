@@ -49,9 +49,7 @@ class Baseline:
 
     def parameters(self) -> dict[str, Any]:
         """Each parameter with its default."""
-        function = self.build or self.theory
-        listed = inspect.signature(function).parameters.values() if function else ()
-        return {item.name: item.default for item in listed if item.kind is item.KEYWORD_ONLY}
+        return keyword_defaults(self.build or self.theory)
 
 
 @dataclass(frozen=True)
@@ -75,10 +73,16 @@ class Suite:
     """The baselines of one environment, the paper's own first, and its analytic values."""
 
     baselines: tuple[Baseline, ...]
-    analyze: Callable[[Any], dict[str, float]]
+    # Takes the config. Its keyword-only arguments are options of `fadegym.analyze`.
+    analyze: Callable[..., dict[str, float]]
     # The policies that `bench` runs on a config, such as "cycle:period=8"; by default all of them.
     lineup: Callable[[Any], Sequence[str]] | None = None
     policy_map: Callable[[Any], PolicyMap | None] | None = None
+
+
+def keyword_defaults(function: Callable[..., Any] | None) -> dict[str, Any]:
+    listed = inspect.signature(function).parameters.values() if function else ()
+    return {item.name: item.default for item in listed if item.kind is item.KEYWORD_ONLY}
 
 
 def suite_of(entry: Entry) -> Suite:

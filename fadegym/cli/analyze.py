@@ -2,11 +2,11 @@
 
 import argparse
 
-from fadegym.baselines.suite import suite_of
 from fadegym.cli import options as shared
 from fadegym.envs import catalogue
+from fadegym.evaluation.measure import analysis
 from fadegym.reports import records
-from fadegym.reports.table import Table, render, scenario_title
+from fadegym.evaluation.table import Table, render, scenario_title
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,11 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     entry = catalogue.find(options.env)
-    config = entry.configure(**shared.fields(options, entry))
-    values = suite_of(entry).analyze(config)
+    found = analysis(entry, shared.fields(options, entry))
     if options.json:
-        print(records.to_json("analysis", records.analysis_record(entry.id, config, values)))
+        print(records.to_json("analysis", records.analysis_record(entry.id, found)))
     else:
-        rows = [[name, f"{value:.6g}"] for name, value in values.items()]
-        title = scenario_title(entry.id, config.changes())
+        rows = [[name, f"{value:.6g}"] for name, value in found.values.items()]
+        title = scenario_title(entry.id, found.config.changes() | found.options)
         print(render(Table(title, ["quantity", "value"], rows, [])))

@@ -6,12 +6,12 @@ import textwrap
 from typing import Any
 
 from fadegym._checks import brief
-from fadegym.baselines.suite import suite_of
+from fadegym.baselines.suite import keyword_defaults, suite_of
 from fadegym.cli import options as shared
 from fadegym.envs import catalogue
 from fadegym.errors import InputError
 from fadegym.reports import records
-from fadegym.reports.table import Table, render
+from fadegym.evaluation.table import Table, render
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,6 +53,7 @@ def _describe(entry: catalogue.Entry, fields: dict[str, Any]) -> dict[str, Any]:
             for field in dataclasses.fields(config)
         },
         "presets": config.presets,
+        "analysis_options": keyword_defaults(suite_of(entry).analyze),
         "baselines": {
             baseline.name: {"summary": baseline.summary, "parameters": baseline.parameters()}
             for baseline in suite_of(entry).baselines
@@ -74,6 +75,8 @@ def _in_full(found: dict[str, Any]) -> str:
     if found["presets"]:
         lines.append("\nPresets (--set preset=NAME)")
         lines += [_item(name, _assigned(fields)) for name, fields in found["presets"].items()]
+    if found["analysis_options"]:
+        lines.append(f"\nanalyze also takes: {_assigned(found['analysis_options'])}")
     lines.append("\nPolicies (--policy NAME or NAME:KEY=VALUE), beside random and trained")
     for name, baseline in found["baselines"].items():
         parameters = f":{_assigned(baseline['parameters'])}" if baseline["parameters"] else ""

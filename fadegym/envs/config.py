@@ -43,11 +43,14 @@ class Config:
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
 
     def __post_init__(self) -> None:
-        annotations = _annotations(type(self))
-        for field in dataclasses.fields(self):
-            value = _clean(field, annotations[field.name], getattr(self, field.name))
-            object.__setattr__(self, field.name, value)
+        for name, value in self.as_dict().items():
+            object.__setattr__(self, name, self.clean(name, value))
         self.check()
+
+    @classmethod
+    def clean(cls, name: str, value: Any) -> Any:
+        """The checked value of one field, as it is stored."""
+        return _clean(cls.__dataclass_fields__[name], _annotations(cls)[name], value)
 
     def check(self) -> None:
         """Raise `InputError` if fields that are each valid do not fit together."""

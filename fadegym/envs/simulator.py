@@ -106,7 +106,7 @@ class Simulator:
         raise NotImplementedError
 
     def begin_evaluation(self) -> None:
-        """Reset for evaluation. A system with a fixed list of episodes starts episode i in row i."""
+        """Reset for evaluation. With a fixed list of episodes, episode i starts in row i."""
         self.reset()
 
     def concerns(self) -> list[str]:

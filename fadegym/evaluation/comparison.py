@@ -59,7 +59,7 @@ class Benchmark:
         return by_policy[_checks.choice("policy", policy, by_policy)]
 
     def __str__(self) -> str:
-        from fadegym.reports.table import as_text
+        from fadegym.evaluation.table import as_text
 
         return as_text(self)
 

@@ -63,7 +63,7 @@ def estimate(metric: Metric, totals: Totals) -> Estimate:
 
 
 def _rare(shares: NDArray[np.float64], independent_trials: float) -> Estimate:
-    """An interval for a sum of a few bursts: a gamma law with one more of the largest added."""
+    """An interval for a sum of a few bursts, neither whose rate nor whose size is known."""
     total, squares, largest = float(shares.sum()), float(shares @ shares), float(shares.max())
     if total == 0:
         return Estimate(0.0, 0.0, -math.expm1(math.log(_TAIL) / independent_trials))
@@ -71,8 +71,12 @@ def _rare(shares: NDArray[np.float64], independent_trials: float) -> Estimate:
     def gamma_quantile(mean: float, variance: float, level: float) -> float:
         return float(special.gammaincinv(mean**2 / variance, level)) * variance / mean
 
-    high = gamma_quantile(total + largest, squares + largest**2, 1 - _TAIL)
-    return Estimate(total, gamma_quantile(total, squares, _TAIL), high)
+    # The wider of two limits: the sizes seen, with one more of the largest; or exponential sizes,
+    # since a few small bursts do not rule out large ones.
+    bursts = int(np.count_nonzero(shares))
+    as_seen = gamma_quantile(total + largest, squares + largest**2, 1 - _TAIL)
+    ratio = (1 + 1 / bursts) * float(special.fdtri(2 * bursts + 2, 2 * bursts, 1 - _TAIL))
+    return Estimate(total, gamma_quantile(total, squares, _TAIL), max(as_seen, total * ratio))
 
 
 def drift(metric: Metric, totals: Totals) -> tuple[float, float] | None:

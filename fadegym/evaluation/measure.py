@@ -3,14 +3,14 @@
 import math
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fadegym import _checks
 from fadegym._progress import progress_bar
-from fadegym.baselines.suite import suite_of
+from fadegym.baselines.suite import keyword_defaults, suite_of
 from fadegym.envs import catalogue
 from fadegym.envs.config import Config
 from fadegym.envs.rollout import Totals, linearise, play
@@ -36,7 +36,7 @@ class Evaluation:
     _pulls: dict[str, NDArray[np.float64]] = field(repr=False, compare=False)
 
     def minus(self, other: "Evaluation", metric: str | None = None) -> Estimate:
-        """The paired difference in a metric from another run of the same scenario, seed and size."""
+        """The paired difference in a metric from a run of the same scenario, seed and size."""
         name = _checks.choice("metric", metric or next(iter(self.metrics)), self.metrics)
         for key in ("env_id", "config", "seed", "replications"):
             if getattr(self, key) != getattr(other, key):
@@ -64,8 +64,21 @@ def evaluate(
 
 def analyze(env_id: str, **config: Any) -> dict[str, float]:
     """The analytic values of a scenario, by name. No queue is simulated."""
-    entry = catalogue.find(env_id)
-    return suite_of(entry).analyze(entry.configure(**config))
+    return analysis(catalogue.find(env_id), config).values
+
+
+class Analysis(NamedTuple):
+    config: Config
+    options: dict[str, Any]
+    values: dict[str, float]
+
+
+def analysis(entry: catalogue.Entry, keywords: dict[str, Any]) -> Analysis:
+    """`keywords` mixes the scenario's fields with the options that its theory takes."""
+    theory = suite_of(entry).analyze
+    options = {name: keywords[name] for name in keyword_defaults(theory) if name in keywords}
+    config = entry.configure(**{key: keywords[key] for key in keywords if key not in options})
+    return Analysis(config, options, theory(config, **options))
 
 
 def measure(

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import fadegym
-from fadegym.envs.config import Config
 from fadegym.evaluation.comparison import Benchmark, Row
+from fadegym.evaluation.measure import Analysis
 
 FORMAT_VERSION = 1
 
@@ -21,8 +21,8 @@ def to_json(kind: str, body: Mapping[str, Any]) -> str:
     return json.dumps(_plain({**head, "fadegym": fadegym.__version__, **body}), indent=2)
 
 
-def analysis_record(env_id: str, config: Config, values: Mapping[str, float]) -> dict[str, Any]:
-    return {"env_id": env_id, "config": config.as_dict(), "values": values}
+def analysis_record(env_id: str, analysis: Analysis) -> dict[str, Any]:
+    return {"env_id": env_id, **analysis._asdict()}
 
 
 def benchmark_record(benchmark: Benchmark) -> dict[str, Any]:

@@ -1,0 +1,105 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import fadegym
+from fadegym.envs import catalogue
+
+
+def test_list_names_every_environment_and_its_fields(cli):
+    listed = json.loads(cli("list", "--json")[1])["environments"]
+    assert [item["env_id"] for item in listed] == [entry.id for entry in catalogue.ENTRIES]
+    assert all(field["doc"] for item in listed for field in item["fields"].values())
+    assert "cycle:period=8" in cli("list", "DualMulticast")[1]
+    assert "fadegym/VideoTrace-v0" in cli("list")[1]
+
+
+def test_bench_prints_the_numbers_that_evaluate_gives(cli, toy):
+    status, out, err = cli("bench", "--json", "--steps", "1e4", "--seed", 3, "--set", "arrival=0.2")
+    document = json.loads(out)
+    assert (status, err, document["format_version"]) == (0, "", 1)
+    found = document["benchmarks"][0]["rows"][0]["metrics"]["mean_queue"]
+    expected = fadegym.evaluate("Toy", "slow", steps=10_000, seed=3, arrival=0.2)
+    assert found == vars(expected.metrics["mean_queue"])
+
+
+def test_a_policy_that_breaks_its_budget_is_marked():
+    def spendthrift(observations):
+        return np.full(len(observations), 15)
+
+    table = fadegym.bench("FixedRateMulticast", [spendthrift], steps=40_000, files=5)
+    assert "spendthrift (OVER BUDGET)" in str(table)
+    assert str(table).count("OVER BUDGET") == 2  # And random, which averages 17.
+    assert table.best == "lagrangian"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "encoding"),
+    [
+        ("a.toml", "# mine\r\narrival = 0.2\r\n", "utf-8-sig"),
+        ("a.toml", "format_version = 1\narrival = 0.2\n", "utf-16"),
+        ("a.json", '{"arrival": 0.2}', "utf-8"),
+    ],
+)
+def test_config_files_are_read_and_set_wins(cli, toy, tmp_path, name, text, encoding):
+    (tmp_path / name).write_bytes(text.encode(encoding))
+    words = "analyze", "Toy", "--json", "--config", tmp_path / name
+    assert json.loads(cli(*words)[1])["values"] == {"load": 0.4}
+    assert json.loads(cli(*words, "--set", "arrival=0.1")[1])["values"] == {"load": 0.2}
+
+
+def test_paths_in_a_config_file_start_from_its_folder(cli, tmp_path):
+    (tmp_path / "rates.csv").write_text("1,2\n3,4\n5,6\n")
+    (tmp_path / "cell.toml").write_text('request_rates = "rates.csv"')
+    out = cli("list", "MulticastSchedule", "--json", "--config", tmp_path / "cell.toml")[1]
+    assert json.loads(out)["fields"]["arrival_rate"]["value"] == 21
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("arrival = ", "not valid TOML"),
+        ('{"arrival": 0.1, "arrival": 0.2}', "given twice"),
+        ("format_version = 2", "format_version 2"),
+        ('arrival = "0,2"', "arrival must be"),
+    ],
+)
+def test_bad_config_files_name_the_cause(cli, toy, tmp_path, text, cause):
+    (tmp_path / "a").write_text(text)
+    status, _, err = cli("analyze", "Toy", "--config", tmp_path / "a")
+    assert status == 2
+    assert cause in err
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("", "COMMAND"),
+        ("bench MulticastSchedul", "did you mean 'MulticastSchedule'"),
+        ("bench MulticastSchedule --set user=3", "did you mean 'users'"),
+        ("bench MulticastSchedule --set users=-3", "users must be a whole number, at least 1"),
+        ("bench MulticastSchedule --set users", "key=value"),
+        ("bench MulticastSchedule --set steps=4", "unknown field 'steps'"),
+        ("bench MulticastSchedule --seed x", "seed must be"),
+        ("bench MulticastSchedule --config absent.toml", "absent.toml"),
+        ("bench MulticastSchedule --no-baselines", "no policy"),
+        ("bench DualMulticast --no-baselines --policy cycle:period=1", "period must be"),
+        ("analyze DualMulticast --set preset=x", "unknown preset"),
+        ("analyze", "required"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_status_2(cli, words, cause):
+    status, out, err = cli(*words.split())
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+
+
+def test_importing_registers_the_ids_and_loads_nothing_heavy():
+    program = (
+        "import sys, gymnasium, fadegym; gymnasium.spec('fadegym/MulticastSchedule-v0');"
+        "print({'torch', 'matplotlib', 'dask', 'numba', 'scipy'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"

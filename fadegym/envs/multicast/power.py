@@ -1,0 +1,153 @@
+"""`MulticastPower`: choose the power of each beamformed service, within a budget."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from fadegym._jit import compiled
+from fadegym.envs.config import setting
+from fadegym.envs.metrics import SteadyState
+from fadegym.envs.multicast import cell as cells
+from fadegym.envs.multicast import config as shared
+from fadegym.envs.multicast import radio as radios
+from fadegym.envs.multicast.cell import CellParams, CellState, MulticastSimulator, squash
+from fadegym.envs.multicast.radio import Radio
+from fadegym.envs.simulator import Batch, Rows
+from fadegym.errors import InputError
+from fadegym.models.beamforming import SCHEMES
+from fadegym.models.multicast.link import Link
+from fadegym.models.multicast.queue import NONE, Queues, count_turn
+
+FEATURES = 6
+RATE, REQUESTS, BURDEN, QUEUE = range(4)
+_RATE_SPLITTING = SCHEMES.index("mmf-rs")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerConfig(shared.MisoConfig):
+    presets = shared.HETEROGENEOUS
+
+    power_levels: tuple[float, ...] | None = shared.power_levels_field()
+    queue: str = setting("smq", "One queue, or one for each class", choices=("smq", "dsmq"))
+    period: int = setting(
+        8, "With dsmq, a bad class has one service in this many", low=2, high=shared.MAX_PERIOD
+    )
+
+    def check(self) -> None:
+        super().check()
+        self.levels()
+        if self.queue == "dsmq" and len(self.classes()) < 2:
+            raise InputError("queue 'dsmq' needs two classes or more: set bad_users or class_sizes")
+
+    def levels(self) -> NDArray[np.float64]:
+        return shared.power_levels(self.power_levels, self.power, usual=10.0)
+
+
+class _Params(NamedTuple):
+    cell: CellParams
+    link: Link
+    levels: NDArray[np.float64]
+    period: int
+
+
+class _State(NamedTuple):
+    cell: CellState
+    radio: Radio
+    rates: NDArray[np.float64]  # Of the prepared service, at the budget's power.
+
+
+@compiled
+def _next_in_cycle(queues: Queues, env: int, period: int) -> int:
+    """The first class, unless another is due or it is empty; among those, the oldest head."""
+    first_waits = queues.lines[env, 0]["head"] != NONE
+    chosen, oldest = 0, math.inf
+    for queue in range(1, queues.lines.shape[1]):
+        line = queues.lines[env, queue]
+        if line["head"] != NONE and (line["passed_over"] >= period - 1 or not first_waits):
+            listed_at = queues.entries[env, queue, line["head"]]["listed_at"]
+            if listed_at < oldest:
+                chosen, oldest = queue, listed_at
+    return chosen
+
+
+@compiled(inline="always")
+def _prepare(params: _Params, state: _State, batch: Batch, env: int) -> None:
+    """Beamform for the next service, so that the agent sees what its power would buy."""
+    link, radio, queues, typical = params.link, state.radio, state.cell.queues, params.cell.scales
+    queue = _next_in_cycle(queues, env, params.period)
+    radio.used[env] = 0
+    radios.choose_oldest(state.cell, radio, env, queue, link.streams)
+    radios.sound(params.cell, state.cell, radio, batch, env)
+    state.rates[env] = rate = radios.solve(link, radio, env, link.power)
+    requests, burden = 0, 0.0
+    for slot in range(radio.used[env]):
+        entry = queues.entries[env, queue, radio.chosen[env, slot, 1]]
+        requests, burden = requests + entry["count"], burden + entry["burden"]
+    seen = batch.observations[env]
+    seen[RATE] = squash(rate, link.file_time / typical.service)
+    seen[REQUESTS] = squash(requests, typical.entry_requests)
+    seen[BURDEN] = squash(burden, typical.entry_burden)
+    seen[QUEUE] = queue / max(queues.lines.shape[1] - 1, 1)
+    cells.observe_totals(params.cell, state.cell, batch, env)
+
+
+@compiled
+def _reset(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
+    for env in envs:
+        cells.start(params.cell, state.cell, batch, env)
+        _prepare(params, state, batch, env)
+
+
+@compiled
+def _step(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
+    link, radio = params.link, state.radio
+    for env in envs:
+        power, rate = params.levels[batch.actions[env, 0]], state.rates[env]
+        if power != link.power:
+            if radio.used[env] == 1 and link.scheme != _RATE_SPLITTING:
+                # One beam points the same way at any power.
+                snr = math.expm1(rate * math.log(2)) * power / link.power
+                rate = math.log1p(snr) / math.log(2)
+            else:
+                rate = radios.solve(link, radio, env, power)
+        queue = radio.chosen[env, 0, 0]
+        if radios.send(params.cell, state.cell, link, radio, batch, env, rate, power):
+            count_turn(state.cell.queues, env, queue)
+        _prepare(params, state, batch, env)
+
+
+class MulticastPower(MulticastSimulator):
+    """First-come multicast queues, with the power of each service left to the agent.
+
+    Observation: the rate that the next service would have at the budget's power, its requests, its
+    burden and its queue, then two totals.
+    Action: an index into `config.levels()`.
+    Reward: minus the time that all requests waited during the step, scaled. Cost: the power.
+    """
+
+    config_type = PowerConfig
+    reset_kernel = _reset
+    step_kernel = _step
+    envs_per_thread = radios.ENVS_PER_THREAD
+
+    def __init__(self, config: PowerConfig, num_envs: int = 1) -> None:
+        super().__init__(
+            config,
+            num_envs,
+            features=FEATURES,
+            action_space=spaces.Discrete(len(config.levels())),
+            separate_queues=config.queue == "dsmq",
+            slots=config.streams,
+            budgeted=True,
+        )
+        self.params = _Params(self.cell, config.link(), config.levels(), config.period)
+        radio = radios.allocate(config, self.num_envs, config.streams)
+        self.state = _State(self.cell_state, radio, np.zeros(self.num_envs))
+
+    def plan(self) -> SteadyState:
+        rounds = 4 * self.config.period if self.config.queue == "dsmq" else 6
+        return self.steady_state(80_000, rounds)

@@ -1,0 +1,103 @@
+"""One beamformed service: the part of a step that the multi-antenna environments share."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fadegym._jit import compiled
+from fadegym.envs.multicast.cell import FADING, CellParams, CellState, serve
+from fadegym.envs.multicast.config import MisoConfig
+from fadegym.envs.simulator import Batch
+from fadegym.models.beamforming.kernel import beamform
+from fadegym.models.multicast.link import Link, draw_channels
+from fadegym.models.multicast.queue import NONE
+
+ENVS_PER_THREAD = 16
+
+
+class Radio(NamedTuple):
+    """The service being prepared or sent, for each environment."""
+
+    chosen: NDArray[np.int64]  # (envs, slots, 2): queue and file.
+    used: NDArray[np.int64]  # Slots filled.
+    wants: NDArray[np.bool_]
+    channels: NDArray[np.complex128]
+    weights: NDArray[np.complex128]
+    decoded: NDArray[np.bool_]
+    gains: NDArray[np.float64]
+
+
+def allocate(config: MisoConfig, envs: int, slots: int) -> Radio:
+    return Radio(
+        np.zeros((envs, slots, 2), np.int64),
+        np.zeros(envs, np.int64),
+        np.zeros((envs, slots, config.users), np.bool_),
+        np.zeros((envs, config.users, config.antennas), np.complex128),
+        np.zeros((envs, slots + 1, config.antennas), np.complex128),
+        np.ones((envs, config.users), np.bool_),
+        config.gains(),
+    )
+
+
+@compiled
+def choose(radio: Radio, env: int, queue: int, file: int) -> bool:
+    """Add an entry to the service, unless it is there already."""
+    used = radio.used[env]
+    for slot in range(used):
+        if radio.chosen[env, slot, 0] == queue and radio.chosen[env, slot, 1] == file:
+            return False
+    radio.chosen[env, used, 0] = queue
+    radio.chosen[env, used, 1] = file
+    radio.used[env] += 1
+    return True
+
+
+@compiled
+def choose_oldest(state: CellState, radio: Radio, env: int, queue: int, count: int) -> None:
+    """Add up to `count` more entries from the head of a queue."""
+    file = state.queues.lines[env, queue]["head"]
+    while count > 0 and file != NONE:
+        count -= choose(radio, env, queue, file)
+        file = state.queues.entries[env, queue, file]["behind"]
+
+
+@compiled
+def sound(cell: CellParams, state: CellState, radio: Radio, batch: Batch, env: int) -> None:
+    """Find who wants the chosen entries, and draw their channels."""
+    used = radio.used[env]
+    for slot in range(used):
+        queue, file = radio.chosen[env, slot, 0], radio.chosen[env, slot, 1]
+        for user in range(len(cell.users)):
+            asked = state.queues.waiting[env, file, user]["count"] > 0
+            radio.wants[env, slot, user] = asked and cell.users[user]["queue"] == queue
+    draw_channels(radio.channels[env], radio.wants[env][:used], radio.gains, batch.rng, env, FADING)
+
+
+@compiled(inline="always")
+def solve(link: Link, radio: Radio, env: int, power: float) -> float:
+    """The rate, in bit/s/Hz, of the beamformer for the sounded service."""
+    used = radio.used[env]
+    wants, weights = radio.wants[env][:used], radio.weights[env][: used + 1]
+    return beamform(radio.channels[env], wants, power, link.scheme, weights)
+
+
+@compiled
+def send(
+    cell: CellParams,
+    state: CellState,
+    link: Link,
+    radio: Radio,
+    batch: Batch,
+    env: int,
+    rate: float,
+    power: float,
+) -> bool:
+    """Serve the chosen entries at a rate; or, if that is too slow, wait out an outage."""
+    seconds = link.file_time / rate
+    begun = seconds <= link.outage_time
+    if not begun:
+        seconds, radio.used[env] = link.outage_time, 0
+    chosen = radio.chosen[env][: radio.used[env]]
+    serve(cell, state, batch, env, chosen, radio.decoded[env], seconds, power)
+    return begun

@@ -1,0 +1,1 @@
+"""Multicast queues: requests, the queue that merges them, and the fading link."""

@@ -28,7 +28,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. A user's mistake gets one line on standard error, and status 2."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    words = sys.argv[1:] if arguments is None else [*arguments]
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -48,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
 
 
-def _parser(chosen: list[str]) -> _Parser:
+def _parser(chosen: Sequence[str]) -> _Parser:
     parser = _Parser(prog="fadegym", description="Wireless queues for RL, with their theory.")
     parser.add_argument("--version", action="version", version=f"fadegym {fadegym.__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)

@@ -45,6 +45,7 @@ class SteadyState(NamedTuple):
 
     steps: int  # Measured in all, unless the user says otherwise.
     warmup: int  # Steps in which one replication forgets its start.
+    fewest_replications: int = 16
 
 
 class Episodes(NamedTuple):

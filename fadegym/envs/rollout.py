@@ -21,7 +21,6 @@ Progress = Callable[[float], None]
 TUNING_SEED = 2**63 + 1
 """Baselines are tuned on this seed, which no evaluation is likely to be given."""
 
-MIN_REPLICATIONS = 16
 MAX_REPLICATIONS = 1024
 MAX_STEPS = 10**12
 _EPISODES_AT_ONCE = 4096
@@ -70,10 +69,11 @@ def play(
     *,
     steps: int | None = None,
     seed: int = TUNING_SEED,
+    plan: SteadyState | Episodes | None = None,
     progress: Progress = lambda share: None,
 ) -> Totals:
-    """Run an actor as the simulator's plan says. `steps` is the total measured, after warm-up."""
-    plan = simulator_type(config, 1).plan()
+    """Run an actor, by default to the simulator's own plan. `steps` are measured after warm-up."""
+    plan = plan or simulator_type(config, 1).plan()
     if steps is not None:
         steps = _checks.integer("steps", steps, low=1, high=MAX_STEPS)
 
@@ -83,7 +83,7 @@ def play(
         return simulator
 
     if isinstance(plan, SteadyState):
-        return _play_steady(start, actor, steps or plan.steps, plan.warmup, progress)
+        return _play_steady(start, actor, plan._replace(steps=steps or plan.steps), progress)
     if steps is not None and not plan.fixed:
         plan = plan._replace(episodes=max(2, -(-steps // plan.length)))
     return _play_episodes(start, actor, plan, progress)
@@ -95,10 +95,11 @@ def _act(actor: Actor, simulator: Simulator) -> Any:
 
 
 def _play_steady(
-    start: Callable[[int], Simulator], actor: Actor, steps: int, warmup: int, progress: Progress
+    start: Callable[[int], Simulator], actor: Actor, plan: SteadyState, progress: Progress
 ) -> Totals:
+    steps, warmup, fewest = plan
     # As many replications as keep the warm-up to a fifth of the work.
-    count = min(max(steps // (4 * warmup), MIN_REPLICATIONS), MAX_REPLICATIONS)
+    count = min(max(steps // (4 * warmup), fewest), MAX_REPLICATIONS)
     length = max(2, -(-steps // count))
     simulator = start(count)
     simulator.begin_evaluation()

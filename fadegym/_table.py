@@ -18,12 +18,13 @@ _SEPARATORS = (";", "\t", "|", _SPACES, ",")  # The comma is last, as it may be 
 _SAMPLE_LINES = 200
 
 _SHEET_ERROR = r"#(?:N/A|[A-Z/0]+[!?]|#+(?=[,;\t]))"
-_MISSING = re.compile(rf"[-+]?(?:nan|inf|infinity)|n/?a|null|none|\?|-|{_SHEET_ERROR}", re.I)
+_MISSING = re.compile(rf"[-+]?(?:nan|inf|infinity)|n/?a|null|none|{_SHEET_ERROR}", re.I)
 _COMMENT = re.compile(rf"(?:^\s*\"?(?=#)|^\s*|(?<=\s))(?:(?!{_SHEET_ERROR})#+|//)|^\s*%+")
 _DECORATION = re.compile(r"\s*(?:```.*|sep=.?|[-=_+|:\s]{3,}|\x1a)\s*")
 _SPACED_THOUSANDS = re.compile("(?<=[0-9])[\u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))")
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060]")
 
+_DIGIT_FIRST = re.compile(r"[-+]?[.,]?[0-9]")
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _POINT = re.compile(rf"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}")
 _COMMA = re.compile(rf"[-+]?[0-9]+(?:,[0-9]+)?{_EXPONENT}")
@@ -71,8 +72,17 @@ class Table:
         width = self.width
         for line, row in zip(self.lines, self.rows, strict=True):
             if len(row) != width:
-                found = f"has {len(row)} values where other rows have {width}"
+                found = f"has {len(row)} of the {width} values that other rows have"
+                if len(row) > width:
+                    found = f"has {len(row)} values where other rows have {width}"
                 raise self.error(line, f"{found}: {brief(' | '.join(row))}")
+
+    def holds_words(self, column: int) -> bool:
+        """Whether a column is labels or notes, rather than numbers, damaged or missing."""
+        cells = [row[column] for row in self.rows]
+        return not any(map(_DIGIT_FIRST.match, cells)) and any(
+            cell[:1].isalpha() and not _MISSING.fullmatch(cell) for cell in cells
+        )
 
     def numbers(self, columns: Iterable[int]) -> NDArray[np.float64]:
         """The given columns, which every row must have, as finite numbers."""
@@ -166,7 +176,7 @@ def _find_separator(lines: list[str]) -> str:
     def score(separator: str) -> tuple[int, bool]:
         clean = 0
         for line in lines:
-            cells = [cell for cell in _split(line, separator) if re.match(r"[-+.]?[0-9]", cell)]
+            cells = [cell for cell in _split(line, separator) if _DIGIT_FIRST.match(cell)]
             clean += len(cells) > 1 and all(map(is_number, cells))
         common = 2 * sum(separator in line for line in lines) > len(lines)
         return clean, common and separator != _SPACES
@@ -188,7 +198,7 @@ def _first_data_line(rows: dict[int, list[str]]) -> int | None:
     start = None
     for line, row in rows.items():
         values, words = count(row)
-        leads_with_digit = [re.match(r"[-+.]?[0-9]", cell) is not None for cell in row if cell]
+        leads_with_digit = [_DIGIT_FIRST.match(cell) is not None for cell in row if cell]
         if words - usual_words > values and not (leads_with_digit and all(leads_with_digit)):
             start = None
         elif values >= usual_values or (leads_with_digit and leads_with_digit[0]):

@@ -27,6 +27,7 @@ _SIGNATURES = (
     (b"\x93NUMPY", "a NumPy array"),
     (b"%PDF", "a PDF"),
 )
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 def file_name(path: str | os.PathLike[str]) -> str:
@@ -65,13 +66,16 @@ def read_text(path: str | os.PathLike[str], *, errors: str = "strict") -> str:
 def read_matrix(path: str | os.PathLike[str]) -> NDArray[np.float64]:
     """A table of finite numbers, without its title, comments, header row and row labels."""
     table = parse_table(read_text(path, errors="replace"), file_name(path))
-    if _has_numbered_margins(table):
+    numbered = _has_numbered_margins(table)
+    if numbered:
         table = table.without_first_row()
-        labels = 1
-    else:
-        labels = int(not any(is_number(row[0]) for row in table.rows))
     table.require_equal_rows()
-    return table.numbers(range(min(labels, table.width - 1), table.width))
+    if table.rows[-1][0].lower().rstrip(":") in _SUMMARIES:
+        raise table.error(
+            table.lines[-1], f"{table.rows[-1][0]!r} is no row of a matrix; remove it"
+        )
+    columns = [column for column in range(numbered, table.width) if not table.holds_words(column)]
+    return table.numbers(columns or [0])
 
 
 def _has_numbered_margins(table: Table) -> bool:

@@ -147,9 +147,9 @@ def _son(config: VideoTraceConfig, rng: Any, *, target: float = 0.05) -> Policy:
         seen = read(player, observations)
         downloads = np.nan_to_num(seen.downloads)
         flow = estimate_moments(np.nan_to_num(seen.rates[:, : downloads.shape[1]]), downloads)
-        left = (config.chunks - seen.chunk[:, None]) * config.chunk_duration
         # A chunk cannot play until all of it is in, so one chunk of the buffer is no reserve.
         reserve = np.maximum(seen.buffer - config.chunk_duration, 0)[:, None]
+        left = reserve + (config.chunks - seen.chunk[:, None]) * config.chunk_duration
         risks = starvation_probability(
             reserve * player.ladder, player.ladder, flow.mean[:, None], flow.sigma[:, None], left
         )

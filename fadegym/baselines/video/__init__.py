@@ -4,8 +4,7 @@ import numpy as np
 
 from fadegym import _checks
 from fadegym.baselines.suite import Baseline, Policy, PolicyMap, Suite, Theory
-from fadegym.baselines.video import rules, theory
-from fadegym.baselines.video.planner import planner
+from fadegym.baselines.video import planner, rules, theory
 from fadegym.envs.video import VideoSon, VideoSonConfig
 
 __all__ = ["SUITES"]
@@ -73,7 +72,7 @@ _BASELINES = (
     Baseline(
         "planner",
         "backward induction on a grid, with starvation priced to meet the target",
-        lambda config, rng: planner(config),
+        lambda config, rng: planner.build(config),
     ),
     Baseline(
         "whole-link",

@@ -34,7 +34,7 @@ class Chain(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4)
-def planner(config: VideoSonConfig) -> Policy:
+def build(config: VideoSonConfig) -> Policy:
     check_size(config, "planner")
     chain = _sample_chain(config)
     # Once a playback has starved there is no more to lose, whatever the price.

@@ -58,7 +58,7 @@ def _levels(table: Table) -> tuple[Table, list[int]]:
     columns = [
         column
         for column, cell in enumerate(rows[0])
-        if is_number(cell) or not _is_annotation([row[column] for row in rows[1:]])
+        if is_number(cell) or not _is_annotation(table.without_first_row(), column)
     ]
     return table, columns or [0]
 
@@ -73,7 +73,8 @@ def _in_kilobits(cell: str) -> str:
     return cell
 
 
-def _is_annotation(cells: list[str]) -> bool:
+def _is_annotation(table: Table, column: int) -> bool:
     """Whether a column holds words or counts the chunks."""
+    cells = [row[column] for row in table.rows]
     counts = any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
-    return counts or not any(map(is_number, cells))
+    return counts or table.holds_words(column)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fadegym._checks import brief
 from fadegym._table import Heading, Table
 from fadegym.errors import InputError
-from fadegym.models.traces._units import Unit, units_in, words
+from fadegym.models.traces._units import TIME_UNITS, Unit, units_in, words
 
 HOW_TO_STATE_UNITS = (
     "name the columns with their units, as in 'time_s,rate_mbps', or set time_unit and rate_unit"
@@ -41,7 +41,7 @@ def find_layout(table: Table, given: dict[str, float]) -> Layout:
                 table.lines[0],
                 f"has {table.width} columns and no names for them; {HOW_TO_STATE_UNITS}",
             )
-        refuse_other_units(table, {Unit(kind, given.get(kind, 1.0)) for kind in _NAMES})
+        _refuse_other_units(table, {Unit(kind, given.get(kind, 1.0)) for kind in _NAMES})
         return Layout(Column(0, given.get("time")), Column(1, given.get("rate")))
     units = [_units(table, header.line, label) for label in header.cells]
     places = {kind: _place(table, header, units, kind) for kind in _NAMES}
@@ -66,10 +66,25 @@ def find_layout(table: Table, given: dict[str, float]) -> Layout:
     return Layout(time, rate, bool(_DURATION.search(words(header.cells[time.position]))))
 
 
-def refuse_other_units(table: Table, expected: set[Unit], fix: str = HOW_TO_STATE_UNITS) -> None:
+def require_packet_times(table: Table) -> None:
+    """Stop unless a single column can be Mahimahi's. One with a name may have lost its partner."""
+    fix = "one column is read as Mahimahi's packet times in ms; other traces need times and rates"
+    _refuse_other_units(table, {Unit("time", TIME_UNITS["ms"])}, fix)
+    if not any(re.search("packet|mahimahi|deliver", h.text, re.I) for h in table.headings):
+        for heading in table.headings:
+            named = any(name.search(words(heading.text)) for name in _NAMES.values())
+            if named and len(heading.text.split()) <= 4:
+                raise table.error(heading.line, f"{brief(heading.text)} heads one column; {fix}")
+
+
+def _refuse_other_units(table: Table, expected: set[Unit], fix: str = HOW_TO_STATE_UNITS) -> None:
     """Stop if a title or a comment speaks of a unit that the numbers would not be read in."""
     for heading in table.headings:
-        if _units(table, heading.line, heading.text) - expected:
+        others = _units(table, heading.line, heading.text) - expected
+        if not _NAMES["time"].search(words(heading.text)):
+            # "US" and "rush hour" are no units.
+            others = {u for u in others if u.kind == "rate" or u.scale == TIME_UNITS["ms"]}
+        if others:
             raise table.error(
                 heading.line, f"{brief(heading.text)} leaves the unit in doubt; {fix}"
             )

@@ -21,10 +21,10 @@ from fadegym.models.traces._columns import (
     Column,
     Layout,
     find_layout,
-    refuse_other_units,
+    require_packet_times,
 )
 from fadegym.models.traces._trace import MAX_RATE, MAX_SECONDS, Trace
-from fadegym.models.traces._units import RATE_UNITS, TIME_UNITS, Unit
+from fadegym.models.traces._units import RATE_UNITS, TIME_UNITS
 
 MAX_SAMPLES = 20_000_000
 
@@ -93,6 +93,8 @@ def _files(path: str | os.PathLike[str]) -> Sequence[str | os.PathLike[str]]:
 
 def _read_trace(path: str | os.PathLike[str], given: dict[str, float]) -> Trace:
     text, name = read_text(path, errors="replace"), file_name(path)
+    if not text.strip():
+        raise InputError(f"{name}: is empty")
     if re.match(r"\s*(\{|\[\s*[\[\]{])", text) or name.lower().endswith(".json"):
         return _sabre(text, name)
     layout = Layout(Column(0, given.get("time")), Column(1, given.get("rate")))
@@ -103,11 +105,7 @@ def _read_trace(path: str | os.PathLike[str], given: dict[str, float]) -> Trace:
         table.require_equal_rows()
         rows = _Rows(name, table.lines)
         if table.width == 1:
-            fix = "one column is read as Mahimahi's packet times in ms; rates need a time column"
-            refuse_other_units(table, {Unit("time", TIME_UNITS["ms"])}, fix)
-            for heading in table.headings[-1:]:
-                if len(heading.cells) > 1 and table.separator != " " and not heading.comment:
-                    raise table.error(table.lines[0], "has fewer values than the header has names")
+            require_packet_times(table)
             values = table.numbers([0])
         else:
             layout = find_layout(table, given)
@@ -166,7 +164,9 @@ def _sabre(text: str, name: str) -> Trace:
         # Objects stay as pairs, so that a key given twice is seen.
         periods = json.loads(text, object_pairs_hook=tuple, parse_int=float)
     except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno}: is not valid JSON ({error.msg})") from None
+        near = _checks.brief(text[error.pos : error.pos + 20])
+        cause = f"is not valid JSON: {error.msg.lower()}, near {near}"
+        raise InputError(f"{name}, line {error.lineno}: {cause}") from None
     except RecursionError:
         periods = None
     if not (isinstance(periods, list) and periods and all(isinstance(p, tuple) for p in periods)):

@@ -1,0 +1,75 @@
+"""`fadegym reproduce`."""
+
+import argparse
+import os
+import sys
+import textwrap
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from fadegym import _checks, _extras, _files, _literals
+from fadegym.reports import records
+from fadegym.reports.destination import writable_file
+from fadegym.reproduce import index, sheet
+from fadegym.reproduce.plot import Figure
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "name", nargs="*", help="figures, such as amc-2, or systems, such as amc; by default all"
+    )
+    parser.add_argument("--list", action="store_true", help="name the figures and draw none")
+    parser.add_argument("--out", default="figures", metavar="DIR", help="default figures")
+    parser.add_argument("--quick", action="store_true", help="fewer points and shorter runs")
+    parser.add_argument("--seed", type=_literals.parse, default=0, help="default 0")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def run(options: argparse.Namespace) -> None:
+    seed = _checks.integer("seed", options.seed, low=0)
+    figures = index.select(options.name)
+    if options.list:
+        print(_listing(figures, options.json))
+        return
+    _extras.require("plot", "drawing figures")
+    places = [
+        [writable_file(os.path.join(options.out, figure.name + end)) for end in (".png", ".csv")]
+        for figure in figures
+    ]
+    written = []
+    for count, (figure, (picture, data)) in enumerate(zip(figures, places, strict=True), 1):
+        print(f"[{count}/{len(figures)}] {figure.name} ...", file=sys.stderr, flush=True)
+        started = time.monotonic()
+        _write(figure, seed, options.quick, picture, data)
+        written.append({**_described(figure), "picture": str(picture), "data": str(data)})
+        if not options.json:
+            print(f"{picture}  {data}  ({time.monotonic() - started:.1f} s)", flush=True)
+    if options.json:
+        body = {"seed": seed, "quick": options.quick, "figures": written}
+        print(records.to_json("figures", body))
+
+
+def _write(figure: Figure, seed: int, quick: bool, picture: Path, data: Path) -> None:
+    from fadegym.reproduce import drawing
+
+    plots = figure.compute(seed, quick)
+    caption = f"{figure.name}{' (quick)' if quick else ''}: {figure.caption}"
+    # The picture is drawn before either file is replaced, so that the two belong together.
+    with _files.replacing(picture) as draft:
+        drawing.save_png(plots, caption, draft)
+        _files.write_text(data, sheet.plots_csv(plots))
+
+
+def _listing(figures: Sequence[Figure], as_json: bool) -> str:
+    if as_json:
+        return records.to_json("figures", {"figures": [_described(each) for each in figures]})
+    width = max((len(figure.name) for figure in figures), default=0) + 2
+    return "\n".join(
+        textwrap.fill(figure.name.ljust(width) + figure.caption, 110, subsequent_indent=" " * width)
+        for figure in figures
+    )
+
+
+def _described(figure: Figure) -> dict[str, str]:
+    return {"name": figure.name, "caption": figure.caption}

@@ -1,0 +1,43 @@
+"""CSV that pandas reads, and in which a spreadsheet finds no formula."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fadegym.reproduce.plot import Plot
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+_PLOT_COLUMNS = ("panel", "title", "x_label", "y_label", "series", "x", "y", "low", "high")
+
+
+def to_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Floats keep every digit. None and NaN are empty cells."""
+    text = io.StringIO()
+    csv.writer(text).writerows([_cell(value) for value in row] for row in (header, *rows))
+    return text.getvalue()
+
+
+def plots_csv(plots: Sequence[Plot]) -> str:
+    """One row for each point. Panels count from 1."""
+    rows = []
+    for panel, plot in enumerate(plots, 1):
+        for series in plot.series:
+            columns = (series.x, series.y, series.low, series.high)
+            points = np.broadcast_arrays(*(np.asarray(column) for column in columns))
+            labels = (panel, plot.title, plot.x_label, plot.y_label, series.label)
+            rows += [(*labels, *point) for point in zip(*map(np.ravel, points), strict=True)]
+    return to_csv(_PLOT_COLUMNS, rows)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, str):
+        text = value.encode(errors="backslashreplace").decode()  # A path need not be Unicode.
+        risky = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(_FORMULA_STARTS)
+        return f"'{text}" if risky else text
+    return None if isinstance(value, float) and math.isnan(value) else value

@@ -1,0 +1,138 @@
+"""Admission control of streams, solved exactly on small trees, for exponential holding times.
+
+The cost is the rate at which streams are lost, each counted with the weight of its beam. The
+states are finite, so nothing is truncated.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from fadegym import _checks
+from fadegym.analytic import mdp
+from fadegym.errors import TooLargeError
+from fadegym.models.beams.tree import BeamTree
+
+MAX_BEAMS = 12
+MAX_STATES = 35_000
+
+
+@dataclass(frozen=True)
+class AdmissionPolicy:
+    """A policy as a table, with its exact performance."""
+
+    weighted_loss: float  # In the unit of time of the holding times.
+    blocking: NDArray[np.float64]
+    states: NDArray[np.int64]  # (states, beams): the streams in each beam.
+    admits: NDArray[np.bool_]  # (states, beams): whether a new stream is let in.
+
+
+def optimal_admission(
+    parents: ArrayLike,
+    loads: ArrayLike,
+    circuits_per_flow: ArrayLike,
+    circuits: int,
+    weights: ArrayLike = 1.0,
+    holding_times: ArrayLike = 1.0,
+) -> AdmissionPolicy:
+    """The policy that loses the least weight per unit of time. `loads` are in erlangs."""
+    return LossSystem(parents, loads, circuits_per_flow, circuits, weights, holding_times).optimum()
+
+
+class LossSystem:
+    """Every admissible state of a tree that carries streams, and the moves between them."""
+
+    def __init__(
+        self,
+        parents: ArrayLike,
+        loads: ArrayLike,
+        circuits_per_flow: ArrayLike,
+        circuits: int,
+        weights: ArrayLike,
+        holding_times: ArrayLike,
+    ) -> None:
+        tree = BeamTree(parents)
+        holding = tree.per_beam("holding_times", holding_times, above=0)
+        self._arrivals = tree.per_beam("loads", loads, low=0) / holding
+        self._weights = tree.per_beam("weights", weights, low=0)
+        sizes = tree.per_beam("circuits_per_flow", circuits_per_flow, whole=True, low=1)
+        circuits = _checks.integer("circuits", circuits, low=0, high=1e15)
+        states, room = _admissible_states(tree, sizes, circuits)
+        self._shape = tuple((circuits // sizes + 1).tolist())
+        order = np.argsort(self._code(states))
+        self.states = states[order]
+        self.spare = room[order] - sizes  # The circuits left if a beam takes one more stream.
+        self._codes = self._code(self.states)
+        self._departures = self.states / holding
+        steps = np.eye(tree.size, dtype=np.int64)
+        self._up = self.find(self.states[:, None] + steps * (self.spare >= 0)[:, :, None])
+        self._down = self.find(np.maximum(self.states[:, None] - steps, 0))
+
+    def find(self, flows: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The row of each admissible state. Beams are on the last axis."""
+        return np.searchsorted(self._codes, self._code(flows))
+
+    def assess(self, admits: NDArray[np.bool_]) -> AdmissionPolicy:
+        """The performance of a table of decisions, which must admit only what fits."""
+        rates = np.hstack([self._arrivals * admits, self._departures])
+        rates = np.column_stack([rates, -rates.sum(axis=1)])
+        targets = np.column_stack([self._up, self._down, np.arange(len(rates))])
+        blocking = mdp.stationary_law(_rows(rates, targets, len(rates))) @ ~admits
+        loss = float(blocking @ (self._weights * self._arrivals))
+        return AdmissionPolicy(loss, blocking, self.states, admits)
+
+    def optimum(self) -> AdmissionPolicy:
+        """Decisions are taken in a pair: a state, and a beam with a new stream or else none."""
+        count, beams = self.states.shape
+        here, fits = np.arange(count)[:, None], self.spare >= 0
+        costs = np.zeros((count, beams + 1, 2))  # Admit, block.
+        costs[:, :beams, 0] = np.where(fits, 0, np.inf)
+        costs[:, :beams, 1] = self._weights
+        outcomes = np.broadcast_to(here[:, :, None], costs.shape).copy()
+        outcomes[:, :beams, 0] = self._up
+        transitions = _rows(np.ones((outcomes.size, 1)), outcomes.reshape(-1, 1), count)
+
+        rates = np.hstack([np.broadcast_to(self._arrivals, fits.shape), self._departures])
+        chances = rates / (rates.sum(axis=1).max() or 1.0)
+        chances = np.column_stack([chances, np.maximum(1 - chances.sum(axis=1), 0)])
+        offers = here * (beams + 1) + np.arange(beams)
+        quiet = np.hstack([self._down, here]) * (beams + 1) + beams
+        events = _rows(chances, np.hstack([offers, quiet]), count * (beams + 1))
+        policy = mdp.solve(mdp.Mdp(costs.reshape(-1, 2), transitions, events)).policy
+        return self.assess(policy.reshape(count, beams + 1)[:, :beams] == 0)
+
+    def _code(self, flows: NDArray[np.int64]) -> NDArray[np.int64]:
+        return np.asarray(np.ravel_multi_index(tuple(np.moveaxis(flows, -1, 0)), self._shape))
+
+
+def _rows(values: NDArray[np.float64], columns: NDArray[np.int64], width: int) -> Any:
+    row, place = np.nonzero(values)
+    entries = values[row, place], (row, columns[row, place])
+    return sparse.csr_array(entries, shape=(len(values), width))
+
+
+def _admissible_states(
+    tree: BeamTree, sizes: NDArray[np.int64], circuits: int
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The states, and in each the circuits that are free on every path through each beam."""
+    too_large = TooLargeError(
+        f"admission control is solved exactly for at most {MAX_BEAMS} beams and {MAX_STATES:,} "
+        f"states, and {tree.size} beams with {circuits:,} circuits have more"
+    )
+    if tree.size > MAX_BEAMS:
+        raise too_large
+    states, left = np.zeros((2, 1, tree.size), np.int64)
+    for beam in tree.upward[::-1]:
+        left[:, beam] = circuits if beam == tree.root else left[:, tree.parents[beam]]
+        options = left[:, beam] // sizes[beam] + 1
+        if options.sum(dtype=np.float64) > MAX_STATES:
+            raise too_large
+        states, left = np.repeat(states, options, axis=0), np.repeat(left, options, axis=0)
+        states[:, beam] = np.arange(len(states)) - np.repeat(options.cumsum() - options, options)
+        left[:, beam] -= states[:, beam] * sizes[beam]
+    for beam in tree.upward[:-1]:
+        left[:, tree.parents[beam]] = np.minimum(left[:, tree.parents[beam]], left[:, beam])
+    return states, left

@@ -1,0 +1,130 @@
+"""Elastic flows that come and go, under proportional fairness (pf) and deepest-first (mt).
+
+Flows reach each beam as a Poisson process. A beam's load is its arrival rate over its service
+rate, which is the number of flows a second that it completes while it is on.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from fadegym.errors import InputError
+from fadegym.models.beams.tree import BeamTree
+
+Floats = NDArray[np.float64]
+
+
+def path_load(parents: ArrayLike, loads: ArrayLike) -> float:
+    """The load of the busiest path from the root. Some policy is stable just if it is below 1."""
+    tree = BeamTree(parents)
+    return float(tree.path_sums(tree.per_beam("loads", loads, low=0)).max())
+
+
+def pf_mean_flows(parents: ArrayLike, loads: ArrayLike) -> Floats:
+    """The mean number of flows in each beam. Exact, for any law of the flow sizes."""
+    tree = BeamTree(parents)
+    loads = tree.per_beam("loads", loads, low=0)
+    return loads * _pf_slowdowns(tree, loads)
+
+
+def pf_flow_throughput(parents: ArrayLike, loads: ArrayLike) -> Floats:
+    """Each beam's mean flow size over mean delay, as a share of the beam's rate."""
+    tree = BeamTree(parents)
+    return 1 / _pf_slowdowns(tree, tree.per_beam("loads", loads, low=0))
+
+
+def pf_probability(parents: ArrayLike, loads: ArrayLike, flows: ArrayLike) -> float:
+    """The stationary probability of finding these numbers of flows in the beams."""
+    tree = BeamTree(parents)
+    loads = tree.per_beam("loads", loads, low=0)
+    own = tree.per_beam("flows", flows, whole=True, low=0).astype(np.float64)
+    idle, below = _idle_shares(tree, loads), np.zeros(tree.size)
+    for beam in tree.upward[:-1]:
+        below[tree.parents[beam]] += below[beam] + own[beam]
+    log_orders = -np.log1p(own + below) - special.betaln(own + 1, below + 1)
+    return math.exp((special.xlogy(own, loads) + log_orders - np.log1p(loads / idle)).sum())
+
+
+def mt_is_stable(parents: ArrayLike, loads: ArrayLike) -> bool:
+    """Whether deepest-first is stable. Off a line, it asks for more than a path load below 1."""
+    tree = BeamTree(parents)
+    loads = tree.per_beam("loads", loads, low=0)
+    return bool((_shadowed_shares(tree, loads) + loads < 1).all())
+
+
+def mt_mean_flows(parents: ArrayLike, arrival_rates: ArrayLike, service_rates: ArrayLike) -> Floats:
+    """The mean number of flows in each beam under deepest-first, for exponential sizes.
+
+    Exact for a beam whose subtree is a line. Elsewhere the descendants' busy period is taken to be
+    exponential, which gives too few flows: half too few at the root of the default scenario.
+    """
+    tree = BeamTree(parents)
+    loads, slowdowns = _mt_slowdowns(tree, arrival_rates, service_rates)
+    for beam in tree.upward[np.isinf(slowdowns[tree.upward])][:1]:
+        raise InputError(
+            f"deepest-first is unstable: beam {beam} has load {loads[beam]:.4g}, and its "
+            f"descendants leave it {1 - _shadowed_shares(tree, loads)[beam]:.4g} of the time"
+        )
+    return loads * slowdowns
+
+
+def mt_flow_throughput(
+    parents: ArrayLike, arrival_rates: ArrayLike, service_rates: ArrayLike
+) -> Floats:
+    """As `pf_flow_throughput`, from the formulas of `mt_mean_flows`; 0 for an overloaded beam."""
+    return 1 / _mt_slowdowns(BeamTree(parents), arrival_rates, service_rates)[1]
+
+
+def _idle_shares(tree: BeamTree, loads: Floats) -> Floats:
+    paths = tree.path_sums(loads)
+    if paths.max() >= 1:
+        raise InputError(
+            f"the system is unstable: the loads from the root to beam {paths.argmax()} sum to "
+            f"{paths.max():.6g}, and must stay below 1"
+        )
+    return 1 - paths
+
+
+def _pf_slowdowns(tree: BeamTree, loads: Floats) -> Floats:
+    """The sum over a subtree of (1 - degree) / idle share, arranged so that nothing cancels."""
+    idle, excess = _idle_shares(tree, loads), np.zeros(tree.size)
+    for beam in tree.upward[:-1]:
+        parent = tree.parents[beam]
+        excess[parent] += excess[beam] + loads[beam] / (idle[beam] * idle[parent])
+    return 1 / idle + excess
+
+
+def _shadowed_shares(tree: BeamTree, loads: Floats) -> Floats:
+    """The share of time for which some descendant of each beam has flows, under deepest-first."""
+    shadowed = np.zeros(tree.size)
+    for beam in tree.upward[:-1]:
+        parent, busy = tree.parents[beam], min(shadowed[beam] + loads[beam], 1.0)
+        # Sibling subtrees are independent.
+        shadowed[parent] += busy * (1 - shadowed[parent])
+    return shadowed
+
+
+def _mt_slowdowns(
+    tree: BeamTree, arrival_rates: ArrayLike, service_rates: ArrayLike
+) -> tuple[Floats, Floats]:
+    """The loads, and each beam's mean delay over its mean service time."""
+    arrivals = tree.per_beam("arrival_rates", arrival_rates, low=0)
+    rates = tree.per_beam("service_rates", service_rates, above=0)
+    loads = arrivals / rates
+    shadowed = _shadowed_shares(tree, loads)
+    arrivals_below, residual_below = np.zeros((2, tree.size))
+    branches = tree.degrees > 1
+    for beam in tree.upward[:-1]:
+        parent = tree.parents[beam]
+        arrivals_below[parent] += arrivals_below[beam] + arrivals[beam]
+        residual_below[parent] += residual_below[beam] + loads[beam] / rates[beam]
+        branches[parent] |= branches[beam]
+    spare = 1 - (shadowed + loads)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # The mean time until the descendants are empty, as an arriving flow finds them.
+        on_line = residual_below / (1 - shadowed)
+        on_tree = np.where(arrivals_below > 0, shadowed**2 / arrivals_below, 0)
+        slowdowns = (1 + rates * np.where(branches, on_tree, on_line)) / spare
+    return loads, np.where(spare > 0, slowdowns, np.inf)

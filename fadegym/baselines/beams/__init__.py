@@ -1,0 +1,7 @@
+"""Baselines and analytic values of the two beam environments."""
+
+from fadegym.baselines.beams import admission, schedule
+
+__all__ = ["SUITES"]
+
+SUITES = {"BeamSchedule": schedule.SUITE, "BeamAdmission": admission.SUITE}

@@ -1,0 +1,223 @@
+"""Streams on a tree of beams. A step is one arrival; streams end between the steps.
+
+Arrivals do not depend on the policy, so a mean per step is a mean over time, in another unit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from fadegym._jit import compiled
+from fadegym.envs.beams._lookup import interval_of
+from fadegym.envs.beams.scenarios import BeamAdmissionConfig, Floats
+from fadegym.envs.metrics import Metric, Ratio, SteadyState
+from fadegym.envs.simulator import Batch, Rows, Simulator
+from fadegym.models.streams import uniform
+
+BLOCK, ADMIT = range(2)
+
+_ARRIVALS, _DEPARTURES = range(2)
+_TALLIES = ("offered", "blocked", "ended", "weight_lost")
+_OFFERED, _BLOCKED, _ENDED, _WEIGHT_LOST, _PER_BEAM = range(5)
+_ROOM, _WEIGHT, _BLOCKS = range(3)  # The observation: two numbers, then blocks of one a beam.
+_NEW, _HELD, _FREE = range(3)
+
+
+class _Params(NamedTuple):
+    parents: NDArray[np.int64]
+    upward: NDArray[np.int64]
+    sizes: NDArray[np.int64]
+    starts: Floats  # [0, 1) is cut into an interval for each beam's arrivals.
+    end_rates: Floats  # Of one stream.
+    weights: Floats
+    mean_losses: Floats  # Weight times share of the arrivals.
+    circuits: int
+    arrival_rate: float
+    per_mean_weight: float
+    per_top_weight: float
+
+
+class _State(NamedTuple):
+    flows: NDArray[np.int64]  # (envs, beams)
+    left: NDArray[np.int64]  # The circuits that a beam and its ancestors leave.
+    room: NDArray[np.int64]  # The least of `left` over a beam's subtree.
+    newcomer: NDArray[np.int64]  # (envs,): the beam of the stream that waits for a decision.
+
+
+@compiled
+def _end_streams(params: _Params, state: _State, batch: Batch, env: int) -> None:
+    """Let departures race the next arrival, until it wins."""
+    beams = len(params.parents)
+    while True:
+        ending = 0.0
+        for beam in range(beams):
+            ending += state.flows[env, beam] * params.end_rates[beam]
+        point = uniform(batch.rng, env, _DEPARTURES) * (ending + params.arrival_rate)
+        if point >= ending:
+            return
+        # The same sums again, so the beam found has a stream.
+        passed, chosen = 0.0, 0
+        for beam in range(beams - 1):
+            passed += state.flows[env, beam] * params.end_rates[beam]
+            chosen += passed <= point
+        state.flows[env, chosen] -= 1
+        batch.tallies[env, _ENDED] += 1
+
+
+@compiled
+def _offer(params: _Params, state: _State, batch: Batch, env: int, newcomer: int) -> float:
+    """Show a new stream. Returns the mean weight lost for want of room, over its possible beams."""
+    beams, scale = len(params.parents), 1 / params.circuits
+    for place in range(beams - 1, -1, -1):
+        beam = params.upward[place]
+        given = state.left[env, params.parents[beam]] if place < beams - 1 else params.circuits
+        left = given - state.flows[env, beam] * params.sizes[beam]
+        state.left[env, beam] = state.room[env, beam] = left
+    for place in range(beams - 1):
+        beam = params.upward[place]
+        parent = params.parents[beam]
+        state.room[env, parent] = min(state.room[env, parent], state.room[env, beam])
+    forced_loss = 0.0
+    for beam in range(beams):
+        room, size = state.room[env, beam], params.sizes[beam]
+        batch.observations[env, _BLOCKS + _NEW * beams + beam] = beam == newcomer
+        batch.observations[env, _BLOCKS + _HELD * beams + beam] = (
+            state.flows[env, beam] * size * scale
+        )
+        batch.observations[env, _BLOCKS + _FREE * beams + beam] = room * scale
+        forced_loss += params.mean_losses[beam] * (room < size)
+    state.newcomer[env] = newcomer
+    batch.observations[env, _ROOM] = state.room[env, newcomer] * scale
+    batch.observations[env, _WEIGHT] = params.weights[newcomer] * params.per_top_weight
+    batch.masks[env, ADMIT] = state.room[env, newcomer] >= params.sizes[newcomer]
+    return forced_loss
+
+
+@compiled
+def _next_beam(params: _Params, batch: Batch, env: int) -> int:
+    return interval_of(params.starts, uniform(batch.rng, env, _ARRIVALS))
+
+
+@compiled
+def _reset(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
+    for env in envs:
+        for beam in range(len(params.parents)):
+            state.flows[env, beam] = 0
+        _offer(params, state, batch, env, _next_beam(params, batch, env))
+
+
+@compiled
+def _step(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
+    for env in envs:
+        beam = state.newcomer[env]
+        fits = state.room[env, beam] >= params.sizes[beam]
+        admitted = fits & (batch.actions[env, 0] == ADMIT)
+        state.flows[env, beam] += admitted
+        lost = params.weights[beam] * (1 - admitted)
+        batch.tallies[env, _OFFERED] += 1
+        batch.tallies[env, _BLOCKED] += 1 - admitted
+        batch.tallies[env, _WEIGHT_LOST] += lost
+        batch.tallies[env, _PER_BEAM + 2 * beam] += 1
+        batch.tallies[env, _PER_BEAM + 2 * beam + 1] += 1 - admitted
+        _end_streams(params, state, batch, env)
+        forced_loss = _offer(params, state, batch, env, _next_beam(params, batch, env))
+        batch.rewards[env] = -(lost * fits + forced_loss) * params.per_mean_weight
+
+
+class Offer(NamedTuple):
+    """What a batch of observations says, in whole numbers."""
+
+    beam: NDArray[np.int64]  # Of the new stream.
+    room: NDArray[np.int64]  # The circuits free for it.
+
+
+def offer_of(observations: NDArray[np.float32], circuits: int) -> Offer:
+    """The new stream of each row."""
+    marks = _block(observations, _NEW)
+    beams = marks @ np.arange(marks.shape[1], dtype=np.float32)
+    room = np.rint(observations[:, _ROOM] * circuits)
+    return Offer(beams.astype(np.int64), room.astype(np.int64))
+
+
+def circuits_held(observations: NDArray[np.float32], circuits: int) -> NDArray[np.int64]:
+    """The circuits that each beam's streams hold."""
+    return np.rint(_block(observations, _HELD) * circuits).astype(np.int64)
+
+
+def _block(observations: NDArray[np.float32], index: int) -> NDArray[np.float32]:
+    beams = (observations.shape[1] - _BLOCKS) // 3
+    return observations[:, _BLOCKS + index * beams : _BLOCKS + (index + 1) * beams]
+
+
+class BeamAdmission(Simulator):
+    """Admit or block each stream as it arrives, to lose the least weight.
+
+    Action: 0 blocks and 1 admits. Admitting a stream that does not fit is masked, and blocks it.
+
+    Observation: the share of the circuits free for the new stream, and its weight over the largest;
+    then three blocks with an entry for each beam: 1 for the new stream's beam; the share of the
+    circuits that the beam holds; and the share free for it.
+
+    Reward: minus the weight lost, over the mean weight of an arrival. A stream that fits is charged
+    when it is blocked. Those that do not fit are charged as a mean over the next arrival's beam.
+    """
+
+    config_type = BeamAdmissionConfig
+    reset_kernel = _reset
+    step_kernel = _step
+
+    def __init__(self, config: BeamAdmissionConfig, num_envs: int = 1) -> None:
+        self.traffic = traffic = config.traffic()
+        beams, rate = traffic.tree.size, float(traffic.arrival_rates.sum())
+        per_beam = [f"{name}_{beam}" for beam in range(beams) for name in ("offered", "blocked")]
+        suffixes = ["", *(f"_{beam}" for beam in np.flatnonzero(traffic.shares))]
+        super().__init__(
+            config,
+            num_envs,
+            observation_space=spaces.Box(0, 1, (_BLOCKS + 3 * beams,), np.float32),
+            action_space=spaces.Discrete(2),
+            tallies=(*_TALLIES, *per_beam),
+            metrics=[
+                Metric("weighted_loss", (Ratio("weight_lost", "offered", rate),), "1/s"),
+                *(
+                    Metric.ratio(
+                        f"blocking{end}", f"blocked{end}", f"offered{end}", probability=True
+                    )
+                    for end in suffixes
+                ),
+            ],
+            streams=2,
+            horizon=config.horizon,
+            state_bytes=24 * beams,
+        )
+        mean_losses, cumulative = traffic.weights * traffic.shares, traffic.shares.cumsum()
+        self.params = _Params(
+            traffic.tree.parents,
+            traffic.tree.upward,
+            traffic.sizes,
+            np.concatenate([[0], cumulative[:-1] / cumulative[-1]]),
+            1 / traffic.holding_times,
+            traffic.weights,
+            mean_losses,
+            config.circuits,
+            rate,
+            1 / max(float(mean_losses.sum()), 1e-100),
+            1 / max(float(traffic.weights.max()), 1e-100),
+        )
+        shapes = [(self.num_envs, beams)] * 3 + [(self.num_envs,)]
+        self.state = _State(*(np.zeros(shape, np.int64) for shape in shapes))
+
+    def place(self, flows: NDArray[np.int64], newcomer: int) -> None:
+        """Start each row with the given admissible streams, and a new one at a beam."""
+        self.reset()
+        self.state.flows[:] = flows
+        for env in range(self.num_envs):
+            _offer(self.params, self.state, self.batch, env, range(flows.shape[1])[newcomer])
+
+    def plan(self) -> SteadyState:
+        longest = self.traffic.holding_times[self.traffic.shares > 0].max()
+        warmup = math.ceil(15 * longest * self.params.arrival_rate) + 100
+        return SteadyState(steps=4_000_000, warmup=min(warmup, 100_000))

@@ -1,0 +1,114 @@
+"""A tree of beams. A beam covers its descendants, so no two on one path may be on together."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fadegym import _checks
+from fadegym._jit import compiled
+from fadegym.errors import InputError, TooLargeError
+
+MAX_BEAMS = 10_000_000
+
+
+class BeamTree:
+    """A checked parent list: beam v's parent is `parents[v]`, and the root's is -1.
+
+    Beams may be numbered in any order. `upward` lists them with each before its parent.
+    """
+
+    def __init__(self, parents: ArrayLike) -> None:
+        self.parents = _checks.array("parents", parents, whole=True)
+        self.size = size = len(self.parents)
+        if size > MAX_BEAMS:
+            raise TooLargeError(f"parents lists {size:,} beams; the limit is {MAX_BEAMS:,}")
+        for beam in np.flatnonzero((self.parents < -1) | (self.parents >= size))[:1]:
+            raise InputError(
+                f"parents[{beam}] is {self.parents[beam]}; a parent is a beam from 0 to "
+                f"{size - 1}, or -1 for the root"
+            )
+        roots = np.flatnonzero(self.parents == -1)
+        if len(roots) != 1:
+            found = f"beams {_checks.brief(roots)} have it" if len(roots) else "no beam has it"
+            raise InputError(f"parents must mark exactly one root with -1; {found}")
+        self.root = int(roots[0])
+        self.degrees = np.bincount(self.parents[self.parents >= 0], minlength=size)
+        self.upward = np.zeros(size, np.int64)
+        waiting = self.degrees.copy()
+        if _peel_leaves(self.parents, waiting, self.upward) < size:
+            cycle = _checks.brief(np.flatnonzero(waiting))
+            raise InputError(f"parents must form a tree, but beams {cycle} lie on a cycle")
+
+    @property
+    def depths(self) -> NDArray[np.int64]:
+        """The number of ancestors of each beam."""
+        return self.path_sums(np.ones(self.size)).astype(np.int64) - 1
+
+    def per_beam(self, name: str, values: Any, **bounds: Any) -> NDArray[Any]:
+        """Check a list with one number for each beam. A single number holds for all."""
+        single = isinstance(values, int | float | np.number)
+        checked = _checks.array(name, [values] * self.size if single else values, **bounds)
+        if len(checked) != self.size:
+            raise InputError(
+                f"{name} must have one value for each of the {self.size} beams; got {len(checked)}"
+            )
+        return checked
+
+    def path_sums(self, values: ArrayLike) -> NDArray[np.float64]:
+        """For each beam, the sum over it and its ancestors."""
+        sums = self.per_beam("values", values)
+        _add_downward(self.parents, self.upward, sums)
+        return sums
+
+    def activate(self, requests: ArrayLike) -> NDArray[np.bool_]:
+        """The admissible set of a request: the beams asked for that have no ancestor asked for.
+
+        Beams are on the last axis. An admissible request is granted as it is.
+        """
+        asked = np.array(requests, dtype=np.bool_)
+        if asked.shape[-1:] != (self.size,):
+            raise InputError(f"requests must have {self.size} columns; got shape {asked.shape}")
+        shadowed = np.zeros_like(asked)
+        for beam in self.upward[-2::-1]:
+            parent = self.parents[beam]
+            shadowed[..., beam] = shadowed[..., parent] | asked[..., parent]
+        return asked & ~shadowed
+
+
+def regular_tree(degree: int, height: int) -> tuple[int, ...]:
+    """The parents of a tree with `height` levels below the root and `degree` children a beam."""
+    degree = _checks.integer("degree", degree, low=1)
+    height = _checks.integer("height", height, low=0)
+    # 64 levels are past the limit already, and keep the power small.
+    size = height + 1 if degree == 1 else (degree ** min(height + 1, 64) - 1) // (degree - 1)
+    if size > MAX_BEAMS:
+        raise TooLargeError(
+            f"a tree of degree {degree} and height {height} has more than {MAX_BEAMS:,} beams"
+        )
+    return tuple((beam - 1) // degree for beam in range(size))
+
+
+@compiled
+def _peel_leaves(
+    parents: NDArray[np.int64], waiting: NDArray[np.int64], upward: NDArray[np.int64]
+) -> int:
+    """List each beam once its children are listed. Beams on a cycle are left waiting."""
+    listed = 0
+    for start in range(len(parents)):
+        beam = start
+        while 0 <= beam <= start and waiting[beam] == 0:
+            upward[listed] = beam
+            listed += 1
+            beam = parents[beam]
+            if beam >= 0:
+                waiting[beam] -= 1
+    return listed
+
+
+@compiled
+def _add_downward(
+    parents: NDArray[np.int64], upward: NDArray[np.int64], sums: NDArray[np.float64]
+) -> None:
+    for place in range(len(upward) - 2, -1, -1):
+        sums[upward[place]] += sums[parents[upward[place]]]

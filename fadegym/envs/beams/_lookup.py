@@ -1,17 +1,19 @@
 """The choice of one of many outcomes, for the kernels."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from fadegym._jit import compiled
 
+Index = Any  # An unsigned integer, which spares a kernel the test for a negative index.
 
-@compiled
-def interval_of(starts: NDArray[np.float64], point: float) -> int:
-    """The last of the rising `starts` at or below a point: a bisection with no branch to miss."""
-    first, count = np.uint64(0), np.uint64(len(starts))
-    while count > 1:
-        half = count >> np.uint64(1)
-        first += half * np.uint64(starts[first + half] <= point)
-        count -= half
-    return np.int64(first)  # type: ignore[return-value]
+
+@compiled(forceinline=True)
+def interval_of(starts: NDArray[np.float64], point: float) -> Index:
+    """The last of the rising `starts` at or below a point. Counting has no branch to mispredict."""
+    passed = 0
+    for place in range(1, len(starts)):
+        passed += starts[place] <= point
+    return np.uint64(passed)

@@ -11,7 +11,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from fadegym._jit import compiled
-from fadegym.envs.beams._lookup import interval_of
+from fadegym.envs.beams._lookup import Index, interval_of
 from fadegym.envs.beams.scenarios import BeamAdmissionConfig, Floats
 from fadegym.envs.metrics import Metric, Ratio, SteadyState
 from fadegym.envs.simulator import Batch, Rows, Simulator
@@ -27,8 +27,8 @@ _NEW, _HELD, _FREE = range(3)
 
 
 class _Params(NamedTuple):
-    parents: NDArray[np.int64]
-    upward: NDArray[np.int64]
+    parents: NDArray[np.uint64]  # The root is its own.
+    upward: NDArray[np.uint64]
     sizes: NDArray[np.int64]
     starts: Floats  # [0, 1) is cut into an interval for each beam's arrivals.
     end_rates: Floats  # Of one stream.
@@ -47,63 +47,62 @@ class _State(NamedTuple):
     newcomer: NDArray[np.int64]  # (envs,): the beam of the stream that waits for a decision.
 
 
-@compiled
-def _end_streams(params: _Params, state: _State, batch: Batch, env: int) -> None:
+@compiled(forceinline=True)
+def _end_streams(params: _Params, state: _State, batch: Batch, env: Index) -> None:
     """Let departures race the next arrival, until it wins."""
-    beams = len(params.parents)
+    beams, ending = len(params.parents), 0.0
+    for beam in range(beams):
+        ending += state.flows[env, beam] * params.end_rates[beam]
     while True:
-        ending = 0.0
-        for beam in range(beams):
-            ending += state.flows[env, beam] * params.end_rates[beam]
         point = uniform(batch.rng, env, _DEPARTURES) * (ending + params.arrival_rate)
         if point >= ending:
             return
-        # The same sums again, so the beam found has a stream.
-        passed, chosen = 0.0, 0
-        for beam in range(beams - 1):
-            passed += state.flows[env, beam] * params.end_rates[beam]
-            chosen += passed <= point
-        state.flows[env, chosen] -= 1
-        batch.tallies[env, _ENDED] += 1
+        ending, passed = 0.0, 0
+        for beam in range(beams):
+            ending += state.flows[env, beam] * params.end_rates[beam]
+            passed += ending <= point
+        if passed < beams:  # Otherwise the point fell on the rounding error of the last total.
+            chosen = np.uint64(passed)
+            state.flows[env, chosen] -= 1
+            ending -= params.end_rates[chosen]
+            batch.tallies[env, _ENDED] += 1
 
 
-@compiled
-def _offer(params: _Params, state: _State, batch: Batch, env: int, newcomer: int) -> float:
+@compiled(forceinline=True)
+def _offer(params: _Params, state: _State, batch: Batch, env: Index, newcomer: Index) -> float:
     """Show a new stream. Returns the mean weight lost for want of room, over its possible beams."""
     beams, scale = len(params.parents), 1 / params.circuits
-    for place in range(beams - 1, -1, -1):
-        beam = params.upward[place]
-        given = state.left[env, params.parents[beam]] if place < beams - 1 else params.circuits
-        left = given - state.flows[env, beam] * params.sizes[beam]
-        state.left[env, beam] = state.room[env, beam] = left
-    for place in range(beams - 1):
-        beam = params.upward[place]
-        parent = params.parents[beam]
-        state.room[env, parent] = min(state.room[env, parent], state.room[env, beam])
+    seen = batch.observations[env]
+    held, free = seen[_BLOCKS + _HELD * beams :], seen[_BLOCKS + _FREE * beams :]
+    state.left[env, params.upward[beams - 1]] = params.circuits
+    for beam in params.upward[::-1]:
+        own = state.flows[env, beam] * params.sizes[beam]
+        state.left[env, beam] = state.room[env, beam] = state.left[env, params.parents[beam]] - own
+        held[beam] = own * scale
     forced_loss = 0.0
-    for beam in range(beams):
-        room, size = state.room[env, beam], params.sizes[beam]
-        batch.observations[env, _BLOCKS + _NEW * beams + beam] = beam == newcomer
-        batch.observations[env, _BLOCKS + _HELD * beams + beam] = (
-            state.flows[env, beam] * size * scale
-        )
-        batch.observations[env, _BLOCKS + _FREE * beams + beam] = room * scale
-        forced_loss += params.mean_losses[beam] * (room < size)
+    for beam in params.upward:
+        room, parent = state.room[env, beam], params.parents[beam]
+        state.room[env, parent] = min(state.room[env, parent], room)
+        free[beam] = room * scale
+        forced_loss += params.mean_losses[beam] * (room < params.sizes[beam])
+    seen[_BLOCKS + state.newcomer[env]] = 0.0
     state.newcomer[env] = newcomer
-    batch.observations[env, _ROOM] = state.room[env, newcomer] * scale
-    batch.observations[env, _WEIGHT] = params.weights[newcomer] * params.per_top_weight
+    seen[_BLOCKS + state.newcomer[env]] = 1.0
+    seen[_ROOM] = free[newcomer]
+    seen[_WEIGHT] = params.weights[newcomer] * params.per_top_weight
     batch.masks[env, ADMIT] = state.room[env, newcomer] >= params.sizes[newcomer]
     return forced_loss
 
 
-@compiled
-def _next_beam(params: _Params, batch: Batch, env: int) -> int:
+@compiled(forceinline=True)
+def _next_beam(params: _Params, batch: Batch, env: Index) -> Index:
     return interval_of(params.starts, uniform(batch.rng, env, _ARRIVALS))
 
 
 @compiled
 def _reset(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
-    for env in envs:
+    for row in envs:
+        env = np.uint64(row)
         for beam in range(len(params.parents)):
             state.flows[env, beam] = 0
         _offer(params, state, batch, env, _next_beam(params, batch, env))
@@ -111,7 +110,8 @@ def _reset(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
 
 @compiled
 def _step(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
-    for env in envs:
+    for row in envs:
+        env = np.uint64(row)
         beam = state.newcomer[env]
         fits = state.room[env, beam] >= params.sizes[beam]
         admitted = fits & (batch.actions[env, 0] == ADMIT)
@@ -171,7 +171,8 @@ class BeamAdmission(Simulator):
 
     def __init__(self, config: BeamAdmissionConfig, num_envs: int = 1) -> None:
         self.traffic = traffic = config.traffic()
-        beams, rate = traffic.tree.size, float(traffic.arrival_rates.sum())
+        tree = traffic.tree
+        beams, rate = tree.size, float(traffic.arrival_rates.sum())
         per_beam = [f"{name}_{beam}" for beam in range(beams) for name in ("offered", "blocked")]
         suffixes = ["", *(f"_{beam}" for beam in np.flatnonzero(traffic.shares))]
         super().__init__(
@@ -195,8 +196,8 @@ class BeamAdmission(Simulator):
         )
         mean_losses, cumulative = traffic.weights * traffic.shares, traffic.shares.cumsum()
         self.params = _Params(
-            traffic.tree.parents,
-            traffic.tree.upward,
+            np.where(tree.parents < 0, tree.root, tree.parents).astype(np.uint64),
+            tree.upward.astype(np.uint64),
             traffic.sizes,
             np.concatenate([[0], cumulative[:-1] / cumulative[-1]]),
             1 / traffic.holding_times,
@@ -214,8 +215,9 @@ class BeamAdmission(Simulator):
         """Start each row with the given admissible streams, and a new one at a beam."""
         self.reset()
         self.state.flows[:] = flows
-        for env in range(self.num_envs):
-            _offer(self.params, self.state, self.batch, env, range(flows.shape[1])[newcomer])
+        beam = np.uint64(range(flows.shape[1])[newcomer])
+        for env in self.all_envs.astype(np.uint64):
+            _offer(self.params, self.state, self.batch, env, beam)
 
     def plan(self) -> SteadyState:
         longest = self.traffic.holding_times[self.traffic.shares > 0].max()

@@ -14,7 +14,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from fadegym._jit import compiled
-from fadegym.envs.beams._lookup import interval_of
+from fadegym.envs.beams._lookup import Index, interval_of
 from fadegym.envs.beams.scenarios import BeamScheduleConfig, ElasticTraffic, Floats
 from fadegym.envs.metrics import Metric, Ratio, SteadyState
 from fadegym.envs.simulator import Batch, Rows, Simulator
@@ -47,8 +47,8 @@ class _State(NamedTuple):
     blocks_left: NDArray[np.int64]  # (envs, beams, capacity)
 
 
-@compiled
-def _show(params: _Params, state: _State, batch: Batch, env: int, beam: int) -> None:
+@compiled(forceinline=True)
+def _show(params: _Params, state: _State, batch: Batch, env: Index, beam: int) -> None:
     beams = len(params.parents)
     own, below = state.flows[env, beam], state.flows_below[env, beam]
     rival = state.rate_below[env, beam]
@@ -60,14 +60,14 @@ def _show(params: _Params, state: _State, batch: Batch, env: int, beam: int) -> 
     batch.masks[env, 2 * beam + 1] = own > 0
 
 
-@compiled
-def _best_rate(params: _Params, state: _State, env: int, beam: int) -> int:
+@compiled(forceinline=True)
+def _best_rate(params: _Params, state: _State, env: Index, beam: int) -> int:
     return max(params.rates[beam] * (state.flows[env, beam] > 0), state.rate_below[env, beam])
 
 
-@compiled
+@compiled(forceinline=True)
 def _add_flows(
-    params: _Params, state: _State, batch: Batch, env: int, beam: int, change: int
+    params: _Params, state: _State, batch: Batch, env: Index, beam: int, change: int
 ) -> None:
     before = _best_rate(params, state, env, beam)
     state.flows[env, beam] += change
@@ -83,7 +83,7 @@ def _add_flows(
 
 
 @compiled
-def _draw_blocks(params: _Params, batch: Batch, env: int) -> int:
+def _draw_blocks(params: _Params, batch: Batch, env: Index) -> int:
     shape = params.pareto_shape
     if shape == 0:
         return params.blocks
@@ -92,8 +92,8 @@ def _draw_blocks(params: _Params, batch: Batch, env: int) -> int:
     return max(1, int(size + uniform(batch.rng, env, _SIZES)))
 
 
-@compiled
-def _arrive(params: _Params, state: _State, batch: Batch, env: int, beam: int) -> int:
+@compiled(forceinline=True)
+def _arrive(params: _Params, state: _State, batch: Batch, env: Index, beam: int) -> int:
     """The change in the beam's flows."""
     batch.tallies[env, _ARRIVED] += 1
     blocks = _draw_blocks(params, batch, env) if params.blocks else 0
@@ -105,8 +105,8 @@ def _arrive(params: _Params, state: _State, batch: Batch, env: int, beam: int) -
     return 1
 
 
-@compiled
-def _send_block(params: _Params, state: _State, batch: Batch, env: int, beam: int) -> int:
+@compiled(forceinline=True)
+def _send_block(params: _Params, state: _State, batch: Batch, env: Index, beam: int) -> int:
     """The change in the beam's flows."""
     if params.blocks:
         count = state.flows[env, beam]
@@ -121,7 +121,8 @@ def _send_block(params: _Params, state: _State, batch: Batch, env: int, beam: in
 
 @compiled
 def _reset(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
-    for env in envs:
+    for row in envs:
+        env = np.uint64(row)
         for beam in range(len(params.parents)):
             state.flows[env, beam] = state.flows_below[env, beam] = state.rate_below[env, beam] = 0
             _show(params, state, batch, env, beam)
@@ -130,11 +131,12 @@ def _reset(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
 @compiled
 def _step(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
     beams = len(params.parents)
-    for env in envs:
+    for row in envs:
+        env = np.uint64(row)
         tick = uniform(batch.rng, env, _EVENTS)
         interval = interval_of(params.starts, tick)
         beam, change = params.owners[interval], 0
-        if interval < beams:
+        if interval < np.uint64(beams):
             change = _arrive(params, state, batch, env, beam)
         else:
             # Of the beams that share this tick, the highest that is asked for and has flows is on.
@@ -148,9 +150,10 @@ def _step(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
         if change:
             _add_flows(params, state, batch, env, beam, change)
         total = 0
-        for beam in range(beams):
-            batch.tallies[env, _BEAM_FLOWS + beam] += state.flows[env, beam]
-            total += state.flows[env, beam]
+        for counted in range(beams):
+            flows = state.flows[env, counted]
+            batch.tallies[env, _BEAM_FLOWS + counted] += flows
+            total += flows
         batch.tallies[env, _STEPS] += 1
         batch.tallies[env, _FLOWS] += total
         batch.rewards[env] = -total / beams
@@ -222,7 +225,8 @@ class BeamSchedule(Simulator):
         wanted = np.clip(flows, 0, self.config.capacity).reshape(self.state.flows.shape)
         self.state.blocks_left[:] = self.params.blocks
         for env, beam in np.argwhere(wanted).tolist():
-            _add_flows(self.params, self.state, self.batch, env, beam, int(wanted[env, beam]))
+            change = int(wanted[env, beam])
+            _add_flows(self.params, self.state, self.batch, np.uint64(env), beam, change)
 
     def plan(self) -> SteadyState:
         traffic = self.traffic

@@ -75,7 +75,18 @@ def read_matrix(path: str | os.PathLike[str]) -> NDArray[np.float64]:
             table.lines[-1], f"{table.rows[-1][0]!r} is no row of a matrix; remove it"
         )
     columns = [column for column in range(numbered, table.width) if not table.holds_words(column)]
-    return table.numbers(columns or [0])
+    return table.numbers(_in_order_of_rows(table, columns) or [0])
+
+
+def _in_order_of_rows(table: Table, columns: list[int]) -> list[int]:
+    """If rows and columns bear the same names, the columns sorted as the rows are."""
+    names = table.headings[-1].cells if table.headings else []
+    names = [""] * (table.width - len(names)) + names  # R writes no corner cell.
+    by_name = {names[column]: column for column in columns}
+    for labels in zip(*table.rows, strict=True):
+        if len(by_name) == len(columns) and sorted(labels) == sorted(by_name):
+            return [by_name[label] for label in labels]
+    return columns
 
 
 def _has_numbered_margins(table: Table) -> bool:

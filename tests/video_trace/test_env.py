@@ -19,7 +19,7 @@ def assert_follows_replay(config, replays, seed=0):
     simulator, rng = VideoTrace(config, len(replays)), np.random.default_rng(seed)
     simulator.begin_evaluation()
     for chunk in range(1, config.chunks):
-        seen = read(simulator.params.player, simulator.batch.observations)
+        seen = read(simulator.player, simulator.batch.observations)
         assert (seen.chunk == chunk).all()
         for row, replay in enumerate(replays):
             assert simulator.batch.observations[row] in simulator.observation_space
@@ -129,7 +129,7 @@ def test_a_map_shows_observations_that_play_produces(write):
     env.reset(seed=0)
     for _ in range(23):
         observation = env.step(1)[0]
-    made = steady(env.unwrapped.simulator.params.player, 1.0, 27.0)
+    made = steady(env.unwrapped.simulator.player, 1.0, 27.0)
     np.testing.assert_allclose(made, observation, rtol=1e-6)
 
 

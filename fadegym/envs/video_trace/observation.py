@@ -62,10 +62,11 @@ def describe(
     row[CHUNKS_LEFT] = left / (chunks - 1)
     row[BITRATE] = player.ladder[level] / player.ladder[levels - 1]
     row[MEAN_RATE] = 1.0 / (1.0 + scales.rate * pace)
+    per_size = 1.0 / scales.size
     for option in range(levels):
         size = player.sizes[min(chunk, chunks - 1), option]
         row[LEVELS + option] = option == level
-        row[LEVELS + levels + option] = size / scales.size
+        row[LEVELS + levels + option] = size * per_size
         row[LEVELS + 2 * levels + option] = size * pace / (size * pace + buffer)
 
 

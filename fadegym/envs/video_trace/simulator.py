@@ -19,14 +19,9 @@ TRACE, KNOT, CHUNK, LEVEL = range(4)
 CLOCK, BUFFER, PACES = range(3)
 _CHUNKS, _QOE, _BITRATE, _STALLED, _CHANGE = range(5)
 _START = 0
+_IN_ORDER, _ANY_TRACE, _ANYWHERE = range(3)  # Where an episode starts.
 
-
-class Params(NamedTuple):
-    player: Player
-    links: Links
-    scales: Scales
-    random_start: bool
-    in_order: bool  # Row i plays trace i from its start.
+Params = tuple[Player, Links, Scales, int]
 
 
 class State(NamedTuple):
@@ -34,14 +29,15 @@ class State(NamedTuple):
     seconds: NDArray[np.float64]  # From PACES on, a ring of the last downloads' s per Mbit.
 
 
-@compiled
+@compiled(forceinline=True)
 def _play_chunk(params: Params, state: State, batch: Batch, env: int, level: int) -> float:
     """Fetch the next chunk, write the observation, and return the seconds stalled."""
-    player, counts, seconds = params.player, state.counts[env], state.seconds[env]
+    player, links, scales = Player(*params[0]), Links(*params[1]), Scales(*params[2])
+    counts, seconds = state.counts[env], state.seconds[env]
     chunk = min(counts[CHUNK], len(player.sizes) - 1)
     size = player.sizes[chunk, level]
     counts[KNOT], seconds[CLOCK], seconds[BUFFER], download, stall, _ = fetch(
-        player, params.links, counts[TRACE], counts[KNOT], seconds[CLOCK], seconds[BUFFER], size
+        player, links, counts[TRACE], counts[KNOT], seconds[CLOCK], seconds[BUFFER], size
     )
     counts[CHUNK], counts[LEVEL] = chunk + 1, level
     seconds[PACES + chunk % RATES_AVERAGED] = download / size
@@ -50,20 +46,20 @@ def _play_chunk(params: Params, state: State, batch: Batch, env: int, level: int
         pace += seconds[slot]
     pace /= min(chunk + 1, RATES_AVERAGED)
     row = batch.observations[env]
-    remember(player, params.scales, row, size, download)
-    describe(player, params.scales, row, chunk + 1, level, seconds[BUFFER], pace)
+    remember(player, scales, row, size, download)
+    describe(player, scales, row, chunk + 1, level, seconds[BUFFER], pace)
     return stall
 
 
 @compiled
 def _reset(params: Params, state: State, batch: Batch, envs: Rows) -> None:
-    links = params.links
+    player, links, start = Player(*params[0]), Links(*params[1]), params[3]
     traces = len(links.starts) - 1
     for env in envs:
         trace, clock = env % traces, 0.0
-        if not params.in_order:
+        if start != _IN_ORDER:
             trace = min(int(uniform(batch.rng, env, _START) * traces), traces - 1)
-            if params.random_start:
+            if start == _ANYWHERE:
                 clock = uniform(batch.rng, env, _START) * period(links, trace)
         for slot in range(state.seconds.shape[1]):
             state.seconds[env, slot] = 0.0
@@ -73,12 +69,12 @@ def _reset(params: Params, state: State, batch: Batch, envs: Rows) -> None:
         state.counts[env, TRACE] = trace
         state.counts[env, KNOT] = locate(links, trace, clock)
         state.counts[env, CHUNK] = 0
-        _play_chunk(params, state, batch, env, params.player.first_level)
+        _play_chunk(params, state, batch, env, player.first_level)
 
 
 @compiled
 def _step(params: Params, state: State, batch: Batch, envs: Rows) -> None:
-    player = params.player
+    player = Player(*params[0])
     for env in envs:
         previous, level = state.counts[env, LEVEL], batch.actions[env, 0]
         stall = _play_chunk(params, state, batch, env, level)
@@ -108,7 +104,7 @@ class VideoTrace(Simulator):
 
     def __init__(self, config: VideoTraceConfig, num_envs: int = 1) -> None:
         scenario = load(config)
-        player, links = scenario.player, scenario.links
+        self.player, self.links = player, links = scenario.player, scenario.links
         self.trace_names = [trace.name for trace in scenario.traces]
         super().__init__(
             config,
@@ -124,8 +120,9 @@ class VideoTrace(Simulator):
             ],
             streams=1,
         )
-        scales = observation.scales_of(player)
-        self.params = Params(player, links, scales, config.random_start, in_order=False)
+        start = _ANYWHERE if config.random_start else _ANY_TRACE
+        # Plain tuples, which Numba types several times faster than nested named ones.
+        self.params = tuple(player), tuple(links), tuple(observation.scales_of(player)), start
         self.state = State(
             np.zeros((self.num_envs, LEVEL + 1), np.int64),
             np.zeros((self.num_envs, PACES + RATES_AVERAGED)),
@@ -135,6 +132,6 @@ class VideoTrace(Simulator):
         return Episodes(len(self.trace_names), self.config.chunks - 1, fixed=True)
 
     def begin_evaluation(self) -> None:
-        usual, self.params = self.params, self.params._replace(in_order=True)
+        usual, self.params = self.params, (*self.params[:-1], _IN_ORDER)
         self.reset()
         self.params = usual

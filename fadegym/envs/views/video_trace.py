@@ -36,10 +36,10 @@ def draw(figure: Any, simulator: VideoTrace, env: int) -> None:
 
 
 def _draw_link(axes: Any, simulator: VideoTrace, env: int) -> None:
-    ladder, counts = simulator.params.player.ladder, simulator.state.counts[env]
+    ladder, counts = simulator.player.ladder, simulator.state.counts[env]
     offsets = np.linspace(-_CHUNKS_BEHIND, _CHUNKS_AHEAD, 801) * simulator.config.chunk_duration
     clock = simulator.state.seconds[env, CLOCK]
-    rates = rates_at(simulator.params.links, counts[TRACE], clock + offsets)
+    rates = rates_at(simulator.links, counts[TRACE], clock + offsets)
     axes.fill_between(offsets, rates, where=offsets <= 0, color=_LINK, lw=0, label="throughput")
     axes.fill_between(offsets, rates, where=offsets >= 0, color=_UNSEEN, lw=0, label="yet unseen")
     axes.hlines(ladder, offsets[0], offsets[-1], color="0.45", lw=0.6, ls=":", label="ladder")

@@ -1,13 +1,14 @@
 """`fadegym bench`."""
 
 import argparse
+import sys
 from typing import Any
 
 from fadegym import _literals
 from fadegym.cli import options as shared
 from fadegym.envs import catalogue
 from fadegym.evaluation.comparison import bench
-from fadegym.reports import records
+from fadegym.reports import records, writing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,10 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-baselines", action="store_true", help="run only the given policies")
     parser.add_argument("--reference", metavar="POLICY", help="take differences from this policy")
     parser.add_argument("--steps", type=_literals.parse, help="steps measured for each policy")
+    parser.add_argument("--report", metavar="FILE", help="also write a report: .html or .pdf")
     shared.add_shared(parser)
 
 
 def run(options: argparse.Namespace) -> None:
+    report = None if options.report is None else writing.checked_path(options.report)
     results = []
     for entry, fields in _scenarios(options):
         result = bench(
@@ -41,7 +44,10 @@ def run(options: argparse.Namespace) -> None:
         results.append(result)
     if options.json:
         found = [records.benchmark_record(result) for result in results]
-        print(records.to_json("bench", {"benchmarks": found}))
+        print(records.to_json("bench", {"benchmarks": found}), flush=True)
+    if report is not None:
+        writing.write_benchmarks(report, results, with_theory=bool(options.env))
+        print(f"Wrote {report}", file=sys.stderr)
 
 
 def _scenarios(options: argparse.Namespace) -> list[tuple[catalogue.Entry, dict[str, Any]]]:

@@ -11,6 +11,7 @@ from fadegym.baselines.suite import OPTIMAL, Theory
 from fadegym.envs.metrics import Metric
 from fadegym.evaluation.comparison import Benchmark, Row
 from fadegym.evaluation.intervals import Estimate
+from fadegym.evaluation.measure import Analysis
 
 _THEORY_MARKS = {"exact": "=", "approximation": "~", "upper bound": "<=", "lower bound": ">="}
 _TEXT_WIDTH = 110
@@ -39,7 +40,7 @@ def tabulate(benchmark: Benchmark) -> Table:
         columns.append((f"minus {benchmark.reference}", differences))
     if len(rows) > 1 and benchmark.best is not None:
         name = "gap to optimal" if benchmark.best == OPTIMAL else "gap to best baseline"
-        columns.append((name, [_gap(row, benchmark) for row in rows]))
+        columns.append((name, [gap(row, benchmark) for row in rows]))
     for metric in others:
         columns += _metric_columns(metric, rows)
     return Table(
@@ -48,6 +49,12 @@ def tabulate(benchmark: Benchmark) -> Table:
         [[_label(row), *(cells[index] for _, cells in columns)] for index, row in enumerate(rows)],
         _notes(benchmark),
     )
+
+
+def tabulate_analysis(env_id: str, analysis: Analysis) -> Table:
+    rows = [[name, f"{value:.6g}"] for name, value in analysis.values.items()]
+    title = scenario_title(env_id, analysis.config.changes() | analysis.options)
+    return Table(title, ["quantity", "value"], rows, [])
 
 
 def as_text(benchmark: Benchmark) -> str:
@@ -113,7 +120,7 @@ def _theory(known: Theory | None) -> str:
     return "" if known is None else f"{_THEORY_MARKS[known.kind]} {known.value:.4g}"
 
 
-def _gap(row: Row, benchmark: Benchmark) -> str:
+def gap(row: Row, benchmark: Benchmark) -> str:
     if row.policy == benchmark.best:
         return "(best)"
     if row.gap is None or benchmark.best is None:

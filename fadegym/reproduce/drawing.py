@@ -53,7 +53,7 @@ def save_png(plots: Sequence[Plot], caption: str, path: Path) -> None:
     rows = max(1, math.ceil(len(plots) / columns))
     width = max(7.0, 5.2 * columns)
     title = textwrap.fill(caption, int(12 * width))
-    legend_rows = max((_legend_rows_below(plot) for plot in plots), default=0)
+    legend_rows = max((legend_rows_below(plot) for plot in plots), default=0)
     height = rows * (3.9 + 0.18 * legend_rows) + 0.22 * (2 + title.count("\n"))
     with styled():
         figure = Figure(figsize=(width, height), layout="constrained")
@@ -90,7 +90,7 @@ def draw_plot(axes: Axes, plot: Plot) -> None:
         place: dict[str, Any] = {"ncols": _legend_columns(plot), **below}
         # Labels are set afterwards, since a legend drops one that starts with an underscore.
         blanks = ["?"] * len(handles)
-        legend = axes.legend(handles.values(), blanks, **place if _legend_rows_below(plot) else {})
+        legend = axes.legend(handles.values(), blanks, **place if legend_rows_below(plot) else {})
         for text, label in zip(legend.get_texts(), handles, strict=True):
             text.set_text(label)
 
@@ -122,7 +122,7 @@ def _legend_columns(plot: Plot) -> int:
     return max(1, min(4, 72 // (8 + max((len(each.label) for each in plot.series), default=0))))
 
 
-def _legend_rows_below(plot: Plot) -> int:
+def legend_rows_below(plot: Plot) -> int:
     entries = len({series.label for series in plot.series} - {""})
     return math.ceil(entries / _legend_columns(plot)) if entries > _LEGEND_ENTRIES_INSIDE else 0
 

@@ -1,0 +1,161 @@
+"""From results to the sections of a report."""
+
+import dataclasses
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fadegym.baselines.suite import OPTIMAL, PolicyMap, suite_of
+from fadegym.envs import catalogue
+from fadegym.envs.catalogue import Entry
+from fadegym.envs.config import Config
+from fadegym.errors import InputError, TooLargeError
+from fadegym.evaluation import table as tables
+from fadegym.evaluation.comparison import Benchmark
+from fadegym.evaluation.measure import Analysis
+from fadegym.evaluation.policies import RANDOM, TRAINED, contender
+from fadegym.evaluation.table import Table
+from fadegym.reports import pictures
+from fadegym.reports.document import Part, Section, shortened
+from fadegym.reproduce import index
+
+_LONGEST_VALUE = 2000
+
+
+def benchmark_section(benchmark: Benchmark, with_theory: bool) -> Section:
+    """`with_theory` adds the system's own plots of the scenario, which may take some seconds."""
+    entry, config, seed = catalogue.find(benchmark.env_id), benchmark.config, benchmark.seed
+    table = tables.tabulate(benchmark)
+    given = [row.policy for row in benchmark.rows if not row.is_baseline and row.policy != RANDOM]
+    mapped = [*given, benchmark.best or OPTIMAL, benchmark.reference]
+    parts = [
+        Part("Results", [table]),
+        Part("Against the reference", [*pictures.comparisons(benchmark), pictures.COMPARISON_KEY]),
+        *_learning_curves(entry, benchmark, given),
+        *_maps(entry, config, seed, mapped),
+        *(_theory(entry, config, seed) if with_theory else ()),
+        _inputs(config, {"seed": seed}, folded=not with_theory),
+    ]
+    return Section(table.title, parts)
+
+
+def analysis_section(entry: Entry, analysis: Analysis, seed: int) -> Section:
+    table, config = tables.tabulate_analysis(entry.id, analysis), analysis.config
+    parts = [
+        _inputs(config, {**analysis.options, "seed": seed}, folded=False),
+        *_theory(entry, config, seed),
+        *_maps(entry, config, seed, [OPTIMAL, suite_of(entry).baselines[0].name]),
+        Part("Analytic values", [table]),
+    ]
+    return Section(table.title, parts)
+
+
+def summary(benchmarks: Sequence[Benchmark]) -> Table:
+    """How far the shipped agent is from the best known policy, scenario by scenario."""
+    rows = []
+    for benchmark in benchmarks:
+        headline = benchmark.metrics[0]
+        row = [_short_title(benchmark), pictures.axis_label(headline)]
+        best = benchmark.best
+        row += [best, f"{benchmark.row(best).value(headline.name):.4g}"] if best else ["", ""]
+        agent = next((each for each in benchmark.rows if each.policy == TRAINED), None)
+        if agent is not None and agent.evaluation is not None:
+            over = " OVER BUDGET" if agent.evaluation.over_budget else ""
+            value = tables.interval(agent.evaluation.metrics[headline.name])
+            row += [value + over, tables.gap(agent, benchmark)]
+        rows.append(row)
+    width = max(map(len, rows))
+    header = ["scenario", "headline", "best baseline", "its value", TRAINED, "gap"][:width]
+    notes = ["A positive gap is worse than the best baseline."] if "gap" in header else []
+    return Table("Summary", header, [row + [""] * (width - len(row)) for row in rows], notes)
+
+
+def _short_title(benchmark: Benchmark) -> str:
+    name, config = catalogue.find(benchmark.env_id).name, benchmark.config
+    if not config.changes():
+        return name
+    presets = (preset for preset in config.presets if config.build(preset) == config)
+    return f"{name} ({next(presets, None) or ', '.join(config.changes())})"
+
+
+def _inputs(config: Config, options: dict[str, Any], folded: bool) -> Part:
+    changed = config.changes()
+    rows = [
+        [
+            field.name + (" *" if field.name in changed else ""),
+            _value(getattr(config, field.name)),
+            field.metadata["unit"],
+            field.metadata["doc"],
+        ]
+        for field in dataclasses.fields(config)
+    ]
+    rows += [[name, _value(value), "", ""] for name, value in options.items()]
+    notes = ["* differs from the default."] if changed else []
+    return Part("Inputs", [Table("", ["field", "value", "unit", "meaning"], rows, notes)], folded)
+
+
+def _value(value: Any) -> str:
+    text = value if isinstance(value, str) else json.dumps(value, default=str)
+    if len(text) > _LONGEST_VALUE:
+        return f"{text[:_LONGEST_VALUE]} ... (cut short; --json gives it whole)"
+    return text
+
+
+def _theory(entry: Entry, config: Config, seed: int) -> list[Part]:
+    heading = "The scenario in theory"
+    try:
+        plots = index.scenario_plots(entry, config, seed)
+    except InputError as error:
+        return [Part(heading, [f"Left out: {error}."])]
+    return [Part(heading, pictures.plot_rows(plots))] if plots else []
+
+
+def _learning_curves(entry: Entry, benchmark: Benchmark, policies: list[str]) -> list[Part]:
+    return []
+
+
+def _maps(entry: Entry, config: Config, seed: int, policies: list[str]) -> list[Part]:
+    suite = suite_of(entry)
+    names = {baseline.name for baseline in suite.baselines}
+    try:
+        states = suite.policy_map(config) if suite.policy_map else None
+    except TooLargeError:
+        states = None
+    if states is None:
+        return []
+    found = {
+        policy: choices
+        for policy in dict.fromkeys(policies)
+        if policy != OPTIMAL or OPTIMAL in names
+        if (choices := _choices(entry, config, seed, policy, states)) is not None
+    }
+    titled = {}
+    for policy, choices in found.items():
+        title = shortened(policy, 30)
+        if policy != OPTIMAL and OPTIMAL in found:
+            title += f"\nas optimal in {np.mean(choices == found[OPTIMAL]):.0%} of these states"
+        titled[title] = choices
+    note = "States count alike here, however rarely they occur, and actions that differ may tie."
+    blocks = [*pictures.map_rows(states, titled), *([note] if len(titled) > 1 else [])]
+    return [Part(f"Policy map: {states.title}", blocks)] if titled else []
+
+
+def _choices(
+    entry: Entry, config: Config, seed: int, name: str, states: PolicyMap
+) -> NDArray[np.int64] | None:
+    """What a policy does in each state of a map; None if it is no function of the state."""
+    policy = contender(entry, name)
+    baseline = policy.baseline
+    if name == RANDOM or (baseline is not None and (baseline.bound or baseline.build is None)):
+        return None
+    try:
+        act = policy.actor(entry, config, seed)
+    except TooLargeError:
+        return None
+    height, width = states.observations.shape[:2]
+    observations = states.observations.reshape(height * width, -1).copy()
+    actions = np.asarray(act(observations, states.masks.reshape(height * width, -1)))
+    return np.reshape(states.classify(actions) if states.classify else actions, (height, width))

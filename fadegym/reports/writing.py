@@ -1,0 +1,50 @@
+"""Report files. Matplotlib is loaded only when one is written."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import fadegym
+from fadegym import _extras, _files
+from fadegym._text import file_name
+from fadegym.envs.catalogue import Entry
+from fadegym.errors import InputError
+from fadegym.evaluation.comparison import Benchmark
+from fadegym.evaluation.measure import Analysis
+from fadegym.reports.destination import writable_file
+from fadegym.reports.document import Report
+
+
+def checked_path(name: str) -> Path:
+    """Refuse now, before the work, a report that could not be written."""
+    if os.path.splitext(name)[1].lower() not in (".html", ".htm", ".pdf"):
+        raise InputError(f"the name of a report must end in .html or .pdf; got {file_name(name)}")
+    _extras.require("plot", "a report")
+    return writable_file(name)
+
+
+def write_benchmarks(path: Path, benchmarks: Sequence[Benchmark], with_theory: bool) -> None:
+    from fadegym.reports import contents
+
+    sections = [contents.benchmark_section(each, with_theory) for each in benchmarks]
+    summary = contents.summary(benchmarks) if len(benchmarks) > 1 else None
+    _write(path, Report("fadegym benchmark", _origin("bench"), summary, sections))
+
+
+def write_analysis(path: Path, entry: Entry, analysis: Analysis, seed: int) -> None:
+    from fadegym.reports import contents
+
+    sections = [contents.analysis_section(entry, analysis, seed)]
+    _write(path, Report("fadegym analysis", _origin("analyze"), None, sections))
+
+
+def _origin(command: str) -> str:
+    return f"Made by fadegym {command}, version {fadegym.__version__}."
+
+
+def _write(path: Path, report: Report) -> None:
+    from fadegym.reports import page, pdf
+    from fadegym.reproduce import drawing
+
+    with drawing.styled(), _files.replacing(path) as draft:
+        (pdf if path.suffix.lower() == ".pdf" else page).write(report, draft)

@@ -1,0 +1,286 @@
+"""Baselines of `Urllc`. The theory gives each one's exact value on the continuous fading."""
+
+import contextlib
+import dataclasses
+import functools
+import itertools
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fadegym import _checks
+from fadegym._jit import compiled
+from fadegym.analytic import urllc
+from fadegym.analytic.urllc import _control
+from fadegym.analytic.urllc._bounds import log_bound
+from fadegym.analytic.urllc._control import action_value
+from fadegym.baselines.suite import OPTIMAL, Baseline, Policy, PolicyMap, Suite, Theory, exact
+from fadegym.envs.rollout import play
+from fadegym.envs.urllc import Urllc, UrllcConfig
+from fadegym.envs.urllc.simulator import FEATURES, decode, observe
+from fadegym.errors import InputError, ReliabilityWarning, TooLargeError
+from fadegym.models.urllc.fading import Vector
+from fadegym.models.urllc.link import Link
+from fadegym.models.urllc.queue import ERROR, POWER, SCALE, Queue, codeword_bits, rate_terms
+
+__all__ = ["SUITES"]
+
+Actions = NDArray[np.int64]
+Observations = NDArray[np.float32]
+Point = tuple[int, ...]
+
+_TUNING_STEPS = 400_000
+_KEEP_STEPS = 18
+
+
+def _options(name: str, given: Any, menu: Sequence[float | None]) -> range:
+    """The indices in a menu that a parameter allows: all of them, if it is left to be tuned."""
+    if given is None:
+        return range(len(menu))
+    if _checks.number(name, given) not in menu:
+        allowed = ", ".join(f"{item:g}" for item in menu if item is not None) or "none"
+        raise InputError(f"{name} must be one of the scenario's ({allowed}); got {given:g}")
+    return range(menu.index(given), menu.index(given) + 1)
+
+
+def _simulated_cost(config: UrllcConfig, rule: Callable[..., Policy]) -> Callable[[Point], float]:
+    """The cost of `rule(config, *point)`, on the same fading at every point."""
+    # A large buffer only slows the trials: a rule that fills it is no contender.
+    with contextlib.suppress(TooLargeError):
+        config = min(
+            config, dataclasses.replace(config, capacity=None), key=UrllcConfig.buffer_bits
+        )
+    steps = _TUNING_STEPS // config.queue().rank
+
+    @functools.cache
+    def cost(point: Point) -> float:
+        policy = rule(config, *point)
+        return play(Urllc, config, lambda seen, _: policy(seen), steps=steps).mean("cost_rate")
+
+    return cost
+
+
+def _constant(config: UrllcConfig, action: int) -> Policy:
+    return lambda observations: np.full(len(observations), action)
+
+
+def _fixed_action(config: UrllcConfig, power: Any = None, error: Any = None) -> int:
+    powers = _options("power", power, config.powers)
+    return _best_pair(config, powers, _options("error", error, config.errors()))
+
+
+@functools.lru_cache(maxsize=64)
+def _best_pair(config: UrllcConfig, powers: range, errors: range) -> int:
+    cost, actions = _simulated_cost(config, _constant), list[Point]()
+    for power in powers:
+        # Its power alone would cost more than the best so far.
+        if actions and config.power_price * config.powers[power] >= min(map(cost, actions)):
+            break
+        targets = errors if config.powers[power] else errors[:1]
+        actions += [(power * len(config.errors()) + error,) for error in targets]
+    return (min(actions, key=cost) if len(actions) > 1 else actions[0])[0]
+
+
+def _fixed_theory(
+    config: UrllcConfig, *, power: Any = None, error: Any = None
+) -> dict[str, Theory]:
+    action, queue = _fixed_action(config, power, error), config.queue()
+    known = exact(mean_power=queue.menu[action, POWER])
+    with contextlib.suppress(TooLargeError):
+        known |= exact(**_fixed_metrics(config, action))
+    return known | {"violation": Theory(_control.fixed_bound(queue, action), "upper bound")}
+
+
+def _fixed_metrics(config: UrllcConfig, action: int) -> dict[str, float]:
+    edges = np.zeros((config.buffer_bits() + 1, 1))
+    return _control.threshold_metrics(config.queue(), np.array([action]), edges)
+
+
+@compiled
+def _invert(queue: Queue, ladder: Actions, keep: int, seen: Observations, into: Actions) -> None:
+    for env in range(len(into)):
+        backlog, gain = decode(queue, seen, env)
+        for action in ladder:
+            into[env] = action
+            capacity, spread = rate_terms(queue.menu[action, SCALE] * gain)
+            if backlog + queue.arrival - codeword_bits(queue, action, capacity, spread) <= keep:
+                break
+
+
+def _ladder(config: UrllcConfig, peak: int, error: int) -> Actions:
+    """The actions of one error target, up to a power."""
+    return np.arange(peak + 1) * len(config.errors()) + error
+
+
+def _inverting(config: UrllcConfig, peak: int, error: int, keep: int) -> Policy:
+    return _policy(_invert, config.queue(), _ladder(config, peak, error), keep)
+
+
+def _inversion_point(
+    config: UrllcConfig, peak: Any = None, error: Any = None, keep: Any = None
+) -> Point:
+    limit = config.arrival_bits * config.delay_slots
+    keeps = sorted({limit * share // _KEEP_STEPS for share in range(_KEEP_STEPS + 1)})
+    if keep is not None:
+        keeps = [_checks.integer("keep", keep, low=0, high=config.buffer_bits())]
+    peaks = _options("peak", peak, config.powers)
+    return _best_inversion(config, peaks, _options("error", error, config.errors()), tuple(keeps))
+
+
+@functools.lru_cache(maxsize=64)
+def _best_inversion(config: UrllcConfig, *axes: Sequence[int]) -> Point:
+    """Descent along one parameter at a time, from full power and the middle of the other two."""
+    cost = _simulated_cost(config, _inverting)
+    best: Point = (axes[0][-1], *(axis[len(axis) // 2] for axis in axes[1:]))
+    previous = best if all(len(axis) == 1 for axis in axes) else None
+    while best != previous:
+        previous = best
+        for (moved, axis), change in itertools.product(enumerate(axes), (-1, 1)):
+            while 0 <= (index := axis.index(best[moved]) + change) < len(axis):
+                trial = (*best[:moved], axis[index], *best[moved + 1 :])
+                if cost(trial) >= cost(best):
+                    break
+                best = trial
+    return best
+
+
+def _inversion_metrics(config: UrllcConfig, peak: int, error: int, keep: int) -> dict[str, float]:
+    queue, falling = config.queue(), _ladder(config, peak, error)[::-1]
+    _control.check_size(queue)
+    needed = np.arange(queue.capacity + 1) + queue.arrival - keep
+    edges = np.column_stack([_control.least_gains(queue, action, needed) for action in falling])
+    edges[:, 0] = 0.0
+    return _control.threshold_metrics(queue, falling, edges)
+
+
+@compiled
+def _look_ahead(queue: Queue, values: Vector, seen: Observations, into: Actions) -> None:
+    menu = queue.menu
+    for env in range(len(into)):
+        backlog, gain = decode(queue, seen, env)
+        least, capacity, spread = np.inf, 0.0, 0.0
+        for action in range(len(menu)):
+            if action == 0 or menu[action, SCALE] != menu[action - 1, SCALE]:
+                # Powers rise, and `values` are not negative.
+                if queue.power_price * menu[action, POWER] >= least:
+                    break
+                capacity, spread = rate_terms(menu[action, SCALE] * gain)
+            bits = codeword_bits(queue, action, capacity, spread)
+            value = action_value(queue, values, action, backlog, bits)
+            if value < least:
+                least, into[env] = value, action
+
+
+@functools.lru_cache(maxsize=16)
+def _optimum(config: UrllcConfig) -> _control.Optimum:
+    return _control.optimum(config.queue())
+
+
+def _optimal(config: UrllcConfig, rng: np.random.Generator) -> Policy:
+    values = _optimum(config).values
+    return _policy(_look_ahead, config.queue(), values - values.min())
+
+
+def _policy(kernel: Callable[..., None], *arguments: Any) -> Policy:
+    def act(observations: Observations) -> Actions:
+        seen = np.ascontiguousarray(observations, np.float32)
+        if seen.shape[1:] != (FEATURES,):
+            raise InputError(f"observations must have shape (n, {FEATURES}); got {seen.shape}")
+        actions = np.zeros(len(seen), np.int64)
+        kernel(*arguments, seen, actions)
+        return actions
+
+    return act
+
+
+def _analyze(config: UrllcConfig) -> dict[str, float]:
+    """The paper's bounds at power 1, and the exact costs if the queue is small enough."""
+    link, traffic = dataclasses.asdict(config.link()), (config.delay_slots, config.arrival_bits)
+    target = min(
+        config.errors(),
+        key=lambda error: log_bound(Link(**link | {"error_probability": error}), *traffic),
+    )
+    coded, best = link | {"error_probability": target}, urllc.best_error_target(*traffic, **link)
+    service = config.link().bits_per_nat * urllc.effective_capacity(0, **coded)
+    found = {
+        "delay_bound": urllc.delay_bound(*traffic, **coded),
+        "error_target": target or 0.0,
+        "mean_service": service,
+        "load": config.arrival_bits / service if service else np.inf,
+        "shannon_delay_bound": urllc.delay_bound(*traffic, **link),
+        "best_error_target": best.error_probability or 0.0,
+        "best_error_target_delay_bound": best.bound,
+    }
+    try:
+        optimum = _optimum(config)
+    except TooLargeError as error:
+        warnings.warn(f"the exact costs are left out: {error}", ReliabilityWarning, stacklevel=2)
+        return found
+    action = _fixed_action(config)
+    return {
+        **found,
+        **{f"fixed_{name}": value for name, value in _fixed_metrics(config, action).items()},
+        "fixed_error_target": float(config.queue().menu[action, ERROR]),
+        **{f"optimal_{name}": value for name, value in optimum.metrics.items()},
+        "optimal_lower_bound": optimum.lower,
+        "optimal_upper_bound": optimum.upper,
+    }
+
+
+def _policy_map(config: UrllcConfig) -> PolicyMap:
+    queue, targets = config.queue(), len(config.errors())
+    deepest = min(queue.capacity, queue.limit + 2 * max(queue.arrival, 1))
+    backlogs = np.unique(np.linspace(0, deepest, 151).astype(np.int64))
+    gains_db = np.linspace(-15, 7, 89) + 10 * np.log10(queue.typical_gain)
+    observations = np.zeros((len(gains_db), len(backlogs), FEATURES), np.float32)
+    for row, gain in zip(observations, 10 ** (gains_db / 10), strict=True):
+        for column, backlog in enumerate(backlogs):
+            observe(queue, backlog, gain, row, column)
+    return PolicyMap(
+        title=f"Power; a backlog above {queue.limit} bits is late",
+        x_label="Backlog (bits)",
+        y_label="Channel gain (dB)",
+        x=backlogs.tolist(),
+        y=gains_db.tolist(),
+        observations=observations,
+        masks=np.ones((*observations.shape[:2], len(queue.menu)), np.bool_),
+        labels=[f"power {power:g}" for power in config.powers],
+        classify=lambda actions: np.asarray(actions, np.int64).ravel() // targets,
+    )
+
+
+SUITES = {
+    "Urllc": Suite(
+        baselines=(
+            Baseline(
+                "fixed",
+                "one power and one error target, by default the best pair",
+                lambda config, rng, *, power=None, error=None: _constant(
+                    config, _fixed_action(config, power, error)
+                ),
+                _fixed_theory,
+            ),
+            Baseline(
+                "inversion",
+                "the least power, up to a peak, that leaves at most `keep` bits waiting; tuned",
+                lambda config, rng, *, peak=None, error=None, keep=None: _inverting(
+                    config, *_inversion_point(config, peak, error, keep)
+                ),
+                lambda config, *, peak=None, error=None, keep=None: exact(
+                    **_inversion_metrics(config, *_inversion_point(config, peak, error, keep))
+                ),
+            ),
+            Baseline(
+                OPTIMAL,
+                "the exact optimum over backlog and gain",
+                _optimal,
+                lambda config: exact(**_optimum(config).metrics),
+            ),
+        ),
+        analyze=_analyze,
+        policy_map=_policy_map,
+    )
+}

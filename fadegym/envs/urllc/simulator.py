@@ -1,0 +1,140 @@
+"""The dynamics of `Urllc`, one slot a step."""
+
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from fadegym._jit import compiled
+from fadegym.envs.metrics import Metric, SteadyState
+from fadegym.envs.simulator import Batch, Rows, Simulator
+from fadegym.envs.urllc.config import UrllcConfig
+from fadegym.models.streams import uniform
+from fadegym.models.urllc.queue import ERROR, POWER, SCALE, Queue, codeword_bits, rate_terms
+from fadegym.models.urllc.sampling import draw_gain
+
+FADING_STREAM, ERROR_STREAM = range(2)
+TALLIES = ("slots", "cost", "late", "power", "waiting", "delivered", "dropped")
+SLOTS, COST, LATE, SPENT, WAITING, DELIVERED, DROPPED = range(len(TALLIES))
+FEATURES = 3
+BACKLOG, URGENCY, GAIN = range(FEATURES)
+
+HORIZON = 1000
+_HIGHEST = np.array([1, 2, 2], np.float32)
+_MAX_WARMUP = 50_000
+
+
+class State(NamedTuple):
+    backlog: NDArray[np.int64]
+    gain: NDArray[np.float64]
+    scratch: NDArray[np.float64]
+
+
+@compiled(inline="always")
+def observe(queue: Queue, backlog: int, gain: float, seen: NDArray[np.float32], env: int) -> None:
+    seen[env, BACKLOG] = backlog / queue.capacity
+    seen[env, URGENCY] = min(2.0, backlog / max(1, queue.limit, queue.arrival))
+    seen[env, GAIN] = 2 * gain / (gain + queue.typical_gain)
+
+
+@compiled(inline="always")
+def decode(queue: Queue, seen: NDArray[np.float32], env: int) -> tuple[int, float]:
+    """The backlog and the gain behind an observation. One outside the space is clipped to it."""
+    full, level = np.float64(seen[env, BACKLOG]), np.float64(seen[env, GAIN])
+    backlog = int(min(full, 1.0) * queue.capacity + 0.5) if full > 0 else 0
+    odds = min(level, 2.0) / max(2 - level, 1e-7) if level > 0 else 0.0
+    return backlog, queue.typical_gain * odds
+
+
+@compiled
+def _next_slot(queue: Queue, state: State, batch: Batch, envs: Rows) -> None:
+    for env in envs:
+        gain = draw_gain(queue.family, queue.shape, state.scratch, batch.rng, env, FADING_STREAM)
+        state.gain[env] = gain
+        observe(queue, state.backlog[env], gain, batch.observations, env)
+
+
+@compiled
+def _reset(queue: Queue, state: State, batch: Batch, envs: Rows) -> None:
+    for env in envs:
+        state.backlog[env] = 0
+    _next_slot(queue, state, batch, envs)
+
+
+@compiled
+def _step(queue: Queue, state: State, batch: Batch, envs: Rows) -> None:
+    menu, tallies = queue.menu, batch.tallies
+    for env in envs:
+        action, offered = batch.actions[env, 0], state.backlog[env] + queue.arrival
+        capacity, spread = rate_terms(menu[action, SCALE] * state.gain[env])
+        decoded = uniform(batch.rng, env, ERROR_STREAM) >= menu[action, ERROR]
+        delivered = min(offered, codeword_bits(queue, action, capacity, spread)) * decoded
+        state.backlog[env] = kept = min(offered - delivered, queue.capacity)
+        late = kept > queue.limit
+        cost = late + queue.power_price * menu[action, POWER]
+        batch.rewards[env] = -cost
+        tallies[env, SLOTS] += 1
+        tallies[env, COST] += cost
+        tallies[env, LATE] += late
+        tallies[env, SPENT] += menu[action, POWER]
+        tallies[env, WAITING] += kept
+        tallies[env, DELIVERED] += delivered
+        tallies[env, DROPPED] += offered - delivered - kept
+    _next_slot(queue, state, batch, envs)
+
+
+class Urllc(Simulator):
+    """A steady flow of bits with a deadline, on a link that fades anew in each slot.
+
+    Observation: the backlog as a share of the buffer and of what the deadline allows, and the gain.
+    Action: a power and an error target, as `power index * len(error_targets) + target index`.
+    Reward: minus the price of the power, and minus 1 if the slot ends with bits past the deadline.
+    Episodes start empty, and are truncated after 1,000 slots.
+    """
+
+    config_type = UrllcConfig
+    reset_kernel = _reset
+    step_kernel = _step
+
+    def __init__(self, config: UrllcConfig, num_envs: int = 1) -> None:
+        queue = config.queue()
+        super().__init__(
+            config,
+            num_envs,
+            observation_space=spaces.Box(np.zeros_like(_HIGHEST), _HIGHEST),
+            action_space=spaces.Discrete(len(queue.menu)),
+            tallies=TALLIES,
+            metrics=[
+                Metric.ratio("cost_rate", "cost", "slots"),
+                Metric.ratio("violation", "late", "slots", probability=True),
+                Metric.ratio("mean_power", "power", "slots"),
+                Metric.ratio("mean_backlog", "waiting", "slots", "bits"),
+            ],
+            streams=2,
+            horizon=HORIZON,
+            state_bytes=16 * (1 + queue.rank),
+        )
+        count = self.num_envs
+        self.params = queue
+        self.state = State(
+            np.zeros(count, np.int64), np.zeros(count), np.zeros((count, queue.rank, 2))
+        )
+
+    def plan(self) -> SteadyState:
+        queue = self.params
+        slots_held = queue.capacity // queue.arrival if queue.arrival else 0
+        warmup = min(30 * max(slots_held, 10), _MAX_WARMUP)
+        # An eigenvalue is slow to draw.
+        return SteadyState(steps=max(4_000_000 // queue.rank, 64 * warmup), warmup=warmup)
+
+    def concerns(self) -> list[str]:
+        from fadegym.analytic.urllc._control import most_service
+
+        arrival, most = self.params.arrival, most_service(self.params)
+        if arrival == 0 or arrival < most:
+            return []
+        return [
+            f"the link is overloaded: {arrival} bits arrive in a slot, and full power carries "
+            f"about {most:.4g}; only the size of the buffer limits the backlog"
+        ]

@@ -40,9 +40,7 @@ def pf_probability(parents: ArrayLike, loads: ArrayLike, flows: ArrayLike) -> fl
     tree = BeamTree(parents)
     loads = tree.per_beam("loads", loads, low=0)
     own = tree.per_beam("flows", flows, whole=True, low=0).astype(np.float64)
-    idle, below = _idle_shares(tree, loads), np.zeros(tree.size)
-    for beam in tree.upward[:-1]:
-        below[tree.parents[beam]] += below[beam] + own[beam]
+    idle, below = _idle_shares(tree, loads), tree.subtree_sums(own) - own
     log_orders = -np.log1p(own + below) - special.betaln(own + 1, below + 1)
     return math.exp((special.xlogy(own, loads) + log_orders - np.log1p(loads / idle)).sum())
 

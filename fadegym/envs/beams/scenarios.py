@@ -107,6 +107,9 @@ class BeamScheduleConfig(_TreeConfig):
     capacity: int = setting(
         500, "The most that a beam holds; more are turned away", unit="flows", low=1, high=5000
     )
+    shaped_reward: bool = setting(
+        True, "Adds a term of mean zero that charges at once for idle paths; exponential sizes only"
+    )
     horizon: int = setting(5000, "Length of an episode", unit="steps", low=1, high=1e12)
 
     def check(self) -> None:

@@ -14,6 +14,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from fadegym._jit import compiled
+from fadegym.envs.beams import _shaping
 from fadegym.envs.beams._lookup import Index, interval_of
 from fadegym.envs.beams.scenarios import BeamScheduleConfig, ElasticTraffic, Floats
 from fadegym.envs.metrics import Metric, Ratio, SteadyState
@@ -35,6 +36,7 @@ class _Params(NamedTuple):
     owners: NDArray[np.int64]  # The beam of each interval.
     reaches: Floats  # A beam that is on sends a block if the tick falls below this.
     rates: NDArray[np.int64]
+    shaping: NDArray[np.void]  # Empty for the plain reward.
     capacity: int
     blocks: int  # 0 for exponential sizes, which need no memory.
     pareto_shape: float  # 0 for constant sizes.
@@ -45,6 +47,7 @@ class _State(NamedTuple):
     flows_below: NDArray[np.int64]
     rate_below: NDArray[np.int64]  # The greatest total rate that the descendants can give now.
     blocks_left: NDArray[np.int64]  # (envs, beams, capacity)
+    scratch: Floats
 
 
 @compiled(forceinline=True)
@@ -133,6 +136,9 @@ def _step(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
     beams = len(params.parents)
     for row in envs:
         env = np.uint64(row)
+        # One row of scratch for the whole call stays in the cache, and is no other thread's.
+        flows, sums = state.flows[env], state.scratch[envs[0]]
+        drift = _shaping.drift(params.shaping, params.capacity, flows, batch.actions[env], sums)
         tick = uniform(batch.rng, env, _EVENTS)
         interval = interval_of(params.starts, tick)
         beam, change = params.owners[interval], 0
@@ -142,7 +148,7 @@ def _step(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
             # Of the beams that share this tick, the highest that is asked for and has flows is on.
             on_path, beam = beam, -1
             while on_path >= 0:
-                wanted = batch.actions[env, on_path] * state.flows[env, on_path]
+                wanted = batch.actions[env, on_path] * flows[on_path]
                 beam = on_path if wanted else beam
                 on_path = params.parents[on_path]
             if beam >= 0 and tick < params.reaches[beam]:
@@ -151,12 +157,11 @@ def _step(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
             _add_flows(params, state, batch, env, beam, change)
         total = 0
         for counted in range(beams):
-            flows = state.flows[env, counted]
-            batch.tallies[env, _BEAM_FLOWS + counted] += flows
-            total += flows
+            batch.tallies[env, _BEAM_FLOWS + counted] += flows[counted]
+            total += flows[counted]
         batch.tallies[env, _STEPS] += 1
         batch.tallies[env, _FLOWS] += total
-        batch.rewards[env] = -total / beams
+        batch.rewards[env] = -(total + drift) / beams
 
 
 def flows_of(observations: NDArray[np.float32]) -> NDArray[np.int64]:
@@ -175,7 +180,8 @@ class BeamSchedule(Simulator):
     has any; its descendants' flows, scaled alike; and R / (R + r), where r is its rate and R is
     the greatest total rate that its descendants could give now.
 
-    Reward: minus the number of flows, over the number of beams.
+    Reward: minus the number of flows, over the number of beams. With `shaped_reward`, a term of
+    mean zero under every policy is added, so that a discount of 0.99 is enough.
     """
 
     config_type = BeamScheduleConfig
@@ -203,7 +209,7 @@ class BeamSchedule(Simulator):
             ],
             streams=3,
             horizon=config.horizon,
-            state_bytes=8 * beams * (5 + places),
+            state_bytes=8 * beams * (8 + places),
         )
         rates = traffic.service_rates / traffic.service_rates.max()
         self.params = _Params(
@@ -212,12 +218,15 @@ class BeamSchedule(Simulator):
             owners,
             reaches,
             np.ceil(rates * _RATE_UNITS).astype(np.int64),
+            _shaping.tabulate(traffic)[: beams if config.shaped_reward and not blocks else 0],
             config.capacity,
             blocks,
             config.pareto_shape if config.size_law == "pareto" else 0.0,
         )
         shapes = [(self.num_envs, beams)] * 3 + [(self.num_envs, beams, places)]
-        self.state = _State(*(np.zeros(shape, np.int64) for shape in shapes))
+        counts = [np.zeros(shape, np.int64) for shape in shapes]
+        scratch = np.zeros((self.num_envs, beams + 1, _shaping.SUMS))
+        self.state = _State._make([*counts, scratch])
 
     def place(self, flows: NDArray[np.int64]) -> None:
         """Start each row with the given flows, all of the mean size."""

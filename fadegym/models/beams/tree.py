@@ -61,6 +61,12 @@ class BeamTree:
         _add_downward(self.parents, self.upward, sums)
         return sums
 
+    def subtree_sums(self, values: ArrayLike) -> NDArray[np.float64]:
+        """For each beam, the sum over it and its descendants."""
+        sums = self.per_beam("values", values)
+        _add_upward(self.parents, self.upward, sums)
+        return sums
+
     def activate(self, requests: ArrayLike) -> NDArray[np.bool_]:
         """The admissible set of a request: the beams asked for that have no ancestor asked for.
 
@@ -104,6 +110,14 @@ def _peel_leaves(
             if beam >= 0:
                 waiting[beam] -= 1
     return listed
+
+
+@compiled
+def _add_upward(
+    parents: NDArray[np.int64], upward: NDArray[np.int64], sums: NDArray[np.float64]
+) -> None:
+    for place in range(len(upward) - 1):
+        sums[parents[upward[place]]] += sums[upward[place]]
 
 
 @compiled

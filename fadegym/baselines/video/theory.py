@@ -52,7 +52,7 @@ def best_constant(config: VideoSonConfig) -> float:
         config.buffer,
         config.duration,
         config.target,
-        playbacks=_affordable(config, 100_000),
+        playbacks=affordable(config, 100_000),
         seed=TUNING_SEED,
     )
     return float(np.clip(bitrate, *config.bitrates))
@@ -77,7 +77,7 @@ def link_limit(config: VideoSonConfig) -> float:
     if config.source in ("aimd", "brownian") and config.loss_spread == 1:
         mean = moments(config).mean
     else:
-        flows = _affordable(config, 50_000)
+        flows = affordable(config, 50_000)
         means = tcp.throughput(config.flow, config.duration, 1, flows=flows, seed=TUNING_SEED)
         mean = float(means.mean() + 3 * means.std() / math.sqrt(flows))
     return min(mean + config.buffer / config.duration, config.bitrates[1])
@@ -86,7 +86,7 @@ def link_limit(config: VideoSonConfig) -> float:
 def analyze(config: VideoSonConfig, *, playbacks: int | None = None) -> dict[str, float]:
     """`playbacks` at the SON bitrate are simulated, to set beside the formula; 0 runs none."""
     if playbacks is None:
-        playbacks = _affordable(config, 200_000)
+        playbacks = affordable(config, 200_000)
     playbacks = _checks.integer("playbacks", playbacks, low=0)
     known, bitrate = moments(config), son(config)
     values = {
@@ -113,7 +113,7 @@ def _formula_is_exact(config: VideoSonConfig) -> bool:
     return config.source == "brownian" and config.loss_spread == 1
 
 
-def _affordable(config: VideoSonConfig, playbacks: int) -> int:
+def affordable(config: VideoSonConfig, playbacks: int) -> int:
     """This many playbacks, or fewer if each has many losses."""
     flow = config.flow
     events = flow.event_rate * config.duration + 16 / (1 - flow.kept)

@@ -25,6 +25,8 @@ def draw(figure: Any, simulator: Any, env: int) -> None:
     }
     _rates(figure.add_axes((0.24, 0.2, 0.72, 0.32)), config, rates)
     state = f"starved, {tally['stalled']:.1f} s of stall" if tally["starved"] else "no stall"
+    if not started:
+        state = f"{config.buffer:g} Mbit wait for the first bitrate"
     figure.text(
         0.5,
         0.03,

@@ -1,1 +1,21 @@
-"""Learning agents. The only part of fadegym that imports torch."""
+"""Learning agents. The only part of fadegym that imports torch, and only once it is needed."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fadegym import _extras, _lazy
+
+if TYPE_CHECKING:
+    from fadegym.agents.acdqn import ACDQN
+    from fadegym.agents.vec_env import NativeVecEnv
+
+__all__ = ["ACDQN", "NativeVecEnv"]
+
+_MODULES = {"ACDQN": "acdqn", "NativeVecEnv": "vec_env"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        return _lazy.submodule(__name__, name)
+    _extras.require("agents", name)
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

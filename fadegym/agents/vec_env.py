@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
 from fadegym.envs import views
 from fadegym.envs.episodes import EpisodicBatch
+from fadegym.envs.simulator import Rows
 
 
 class NativeVecEnv(VecEnv):
@@ -48,19 +49,30 @@ class NativeVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[Any, Any, Any, list[dict[str, Any]]]:
         episodes, batch = self._episodes, self.simulator.batch
-        ended = episodes.step(self._actions)
-        rewards = batch.rewards.astype(np.float32)
+        ended = self._advance()
         dones = batch.terminated | episodes.truncated
-        cut_off = (episodes.truncated & ~batch.terminated).tolist()
-        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": flag} for flag in cut_off]
-        for key, values in episodes.signals().items():
+        rewards, infos = self._outcome(dones)
+        if ended is not None:
+            for env in ended.tolist():
+                infos[env] = {
+                    **infos[env],
+                    "TimeLimit.truncated": not batch.terminated[env],
+                    "terminal_observation": batch.observations[env].copy(),
+                    "terminal_action_masks": batch.masks[env].copy(),
+                }
+            episodes.reset(ended)
+        return batch.observations.copy(), rewards.astype(np.float32), dones, infos
+
+    def _advance(self) -> Rows | None:
+        """Step every row. Returns those whose episode has ended, if any."""
+        return self._episodes.step(self._actions)
+
+    def _outcome(self, dones: NDArray[np.bool_]) -> tuple[NDArray[Any], list[dict[str, Any]]]:
+        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(len(dones))]
+        for key, values in self._episodes.signals().items():
             for info, value in zip(infos, values.tolist(), strict=True):
                 info[key] = value
-        if ended is not None:
-            for env in ended:
-                infos[env]["terminal_observation"] = batch.observations[env].copy()
-            episodes.reset(ended)
-        return batch.observations.copy(), rewards, dones, infos
+        return self.simulator.batch.rewards, infos
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which discrete actions make sense now: a row for each environment."""

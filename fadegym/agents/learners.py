@@ -1,0 +1,256 @@
+"""Each algorithm of `fadegym train`, as a configured Stable-Baselines3 model."""
+
+import math
+from typing import Any
+
+import numpy as np
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import LinearSchedule
+
+from fadegym.agents import policies
+from fadegym.agents.acdqn import ACDQN, MaskedDQN
+from fadegym.agents.network import Network, row_count
+from fadegym.agents.replay import ShapedReplayBuffer
+from fadegym.agents.rewards import RewardShaper
+from fadegym.agents.settings import (
+    ACDQNSettings,
+    DQNSettings,
+    LagrangianSettings,
+    PPOSettings,
+    SACSettings,
+)
+from fadegym.agents.training_env import VALIDATION_SEED, ShapedEnv, TrainingEnv
+from fadegym.envs.catalogue import Entry
+from fadegym.envs.config import Config
+from fadegym.envs.metrics import SteadyState
+from fadegym.envs.simulator import Simulator
+
+_LEAST_SPREAD = 0.15  # Of a feature; one that random play leaves still may move under a policy.
+
+
+class Learner:
+    """A model, with what training needs to know about it beyond `learn`."""
+
+    model: Any
+
+    def __init__(self, entry: Entry, config: Config, settings: Any, seed: int) -> None:
+        self.settings = settings
+        self._simulator = simulator = entry.simulator_type()(config, 64)
+        limit = simulator.budget.limit if simulator.budget else 0.0
+        self.shaper = RewardShaper(
+            settings.gamma,
+            settings.multiplier,
+            budget=limit * getattr(settings, "budget_aim", 1.0),
+            centre=isinstance(simulator.plan(), SteadyState),
+            normalize=True,
+        )
+        twins, rate = getattr(settings, "twins", 1), settings.learning_rate
+        self._build(
+            (entry.id, settings.num_envs, settings.horizon_factor, twins, config.as_dict()),
+            {
+                "net_arch": list(settings.hidden),
+                "activation_fn": policies.ACTIVATION_TYPES[settings.activation],
+                "features_extractor_class": policies.Standardise,
+                "features_extractor_kwargs": _statistics(
+                    simulator, getattr(settings, "row_features", 0)
+                ),
+                "optimizer_kwargs": {"fused": True},
+            },
+            learning_rate=LinearSchedule(rate, rate * settings.final_rate, 1.0),
+            gamma=settings.gamma,
+            seed=seed,
+            device="cpu",
+        )
+        self.model.set_logger(Logger(None, []))
+
+    def _build(self, env: tuple[Any, ...], network: dict[str, Any], **common: Any) -> None:
+        raise NotImplementedError
+
+    def _named(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self.settings, name) for name in names}
+
+    def network(self) -> Network:
+        raise NotImplementedError
+
+    def end_rollout(self) -> None:
+        """Called between collecting and learning."""
+
+    def state(self) -> dict[str, Any]:
+        """Tensors and plain data, from which `restore` goes on."""
+        return {
+            "step": self.model.num_timesteps,
+            "parameters": self.model.get_parameters(),
+            "shaper": self.shaper.state(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        model = self.model
+        model.set_parameters(state["parameters"], device="cpu")
+        model.num_timesteps = int(state["step"])
+        vars(self.shaper).update(state["shaper"])
+        # Fresh traffic, lest every resumption replay the start of the run.
+        seeds = np.random.SeedSequence([model.seed, model.num_timesteps])
+        model.set_random_seed(int(seeds.generate_state(1)[0]))
+
+
+class _PPO(Learner):
+    def _build(self, env: tuple[Any, ...], network: dict[str, Any], **common: Any) -> None:
+        settings, gate = self.settings, self._simulator.gate
+        self._env = ShapedEnv(self.shaper, *env)
+        critic = list(settings.value_hidden or settings.hidden)
+        network["net_arch"] = {"pi": network["net_arch"], "vf": critic}
+        common |= self._named("n_steps", "n_epochs", "gae_lambda", "clip_range", "ent_coef")
+        common["batch_size"] = min(settings.batch_size, settings.num_envs * settings.n_steps)
+        if gate.continuous:
+            network |= self._named("log_std_init")
+            self.model = PPO("MlpPolicy", self._env, policy_kwargs=network, **common)
+        else:
+            network |= {"choices": gate.choices.tolist(), **self._named("row_features")}
+            policy = policies.ChoicePolicy
+            self.model = MaskablePPO(policy, self._env, policy_kwargs=network, **common)
+
+    def network(self) -> Network:
+        policy = self.model.policy
+        return policies.export(
+            policy.features_extractor,
+            [policy.mlp_extractor.policy_net, policy.action_net],
+            **self._named("activation", "row_features", "stochastic"),
+        )
+
+    def end_rollout(self) -> None:
+        model, settings = self.model, self.settings
+        model.ent_coef = settings.ent_coef * max(0.0, 1 - model.num_timesteps / settings.steps)
+        if settings.twins > 1:
+            subtract_twins(model.rollout_buffer.advantages, settings.twins)
+
+
+class _LagrangianPPO(_PPO):
+    """The multiplier's logarithm follows the relative excess of cost, by a PI controller.
+
+    So its steps suit any scale of reward, and the proportional term damps the swings that an
+    integrator alone sets up with a lagging policy.
+    """
+
+    _excess = 0.0
+
+    def end_rollout(self) -> None:
+        super().end_rollout()
+        cost, budget, settings = self._env.take_mean_cost(), self.shaper.budget, self.settings
+        if cost is None:
+            return
+        excess = min(cost / budget - 1, 1.0) if budget > 0 else float(cost > 0)
+        step = settings.multiplier_rate * excess
+        step += settings.multiplier_damping * (excess - self._excess)
+        self._excess = excess
+        moved = self.shaper.multiplier * math.exp(step)
+        self.shaper.multiplier = min(max(moved, 1e-4 * settings.multiplier), 1e12)
+
+    def state(self) -> dict[str, Any]:
+        return {**super().state(), "excess": self._excess}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._excess = state["excess"]
+
+
+_REPLAY = ("buffer_size", "batch_size", "learning_starts", "train_freq", "gradient_steps")
+
+
+class _DQN(Learner):
+    def _build(self, env: tuple[Any, ...], network: dict[str, Any], **common: Any) -> None:
+        settings = self.settings
+        common |= self._named(*_REPLAY, "exploration_fraction", "exploration_final_eps")
+        interval = settings.target_updates * settings.train_freq * settings.num_envs
+        common |= {"target_update_interval": interval, "policy_kwargs": network}
+        if not isinstance(settings, ACDQNSettings):
+            self.model = MaskedDQN("MlpPolicy", TrainingEnv(*env), shaper=self.shaper, **common)
+            return
+        self.model = ACDQN(
+            "MlpPolicy",
+            TrainingEnv(*env),
+            self.shaper.budget,
+            centre_rewards=self.shaper.centre,
+            normalize_rewards=True,
+            **self._named("multiplier", "multiplier_rate", "cost_window", "count_exploration"),
+            **common,
+        )
+        self.shaper = self.model.shaper
+
+    def network(self) -> Network:
+        net = self.model.q_net
+        return policies.export(net.features_extractor, [net.q_net], **self._named("activation"))
+
+
+class _SAC(Learner):
+    def _build(self, env: tuple[Any, ...], network: dict[str, Any], **common: Any) -> None:
+        self.model = SAC(
+            "MlpPolicy",
+            TrainingEnv(*env),
+            ent_coef=f"auto_{self.settings.ent_coef}",
+            replay_buffer_class=ShapedReplayBuffer,
+            replay_buffer_kwargs={"shaper": self.shaper},
+            policy_kwargs=network,
+            **self._named(*_REPLAY, "tau"),
+            **common,
+        )
+
+    def network(self) -> Network:
+        actor = self.model.actor
+        options = {"squashed": True, **self._named("activation")}
+        return policies.export(actor.features_extractor, [actor.latent_pi, actor.mu], **options)
+
+    def state(self) -> dict[str, Any]:
+        return {**super().state(), "log_ent_coef": self.model.log_ent_coef.detach()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self.model.log_ent_coef.data.copy_(state["log_ent_coef"])
+
+
+_LEARNERS: dict[type, type[Learner]] = {
+    PPOSettings: _PPO,
+    LagrangianSettings: _LagrangianPPO,
+    DQNSettings: _DQN,
+    ACDQNSettings: _DQN,
+    SACSettings: _SAC,
+}
+
+
+def learner_for(entry: Entry, config: Config, settings: Any, seed: int) -> Learner:
+    return _LEARNERS[type(settings)](entry, config, settings, seed)
+
+
+def subtract_twins(advantages: np.ndarray, twins: int) -> None:
+    """Take from each advantage, in place, the part that its twins' advantages predict.
+
+    Twins meet the same traffic, so they share their luck. A row's action has no effect on its
+    twins, so the policy gradient keeps its mean and loses much of its variance.
+    """
+    own = advantages.reshape(len(advantages), -1, twins)
+    others = (own.sum(axis=2, keepdims=True) - own) / (twins - 1)
+    others -= others.mean()
+    own -= others * ((own * others).sum() / ((others * others).sum() + 1e-20))
+
+
+def _statistics(simulator: Simulator, row_features: int) -> dict[str, list[float]]:
+    """Each feature's mean and gain, from a short spell of random actions."""
+    rng, gate, batch = np.random.default_rng(0), simulator.gate, simulator.batch
+    space: Any = simulator.action_space
+    low, high = (space.low, space.high) if gate.continuous else (0, gate.choices)
+    simulator.seed(VALIDATION_SEED + 1)
+    simulator.reset()
+    seen = []
+    for _ in range(150):
+        seen.append(batch.observations.copy())
+        actions = rng.uniform(low, high, batch.actions.shape).astype(gate.dtype)
+        simulator.step(actions)
+        simulator.reset(np.flatnonzero(batch.terminated))
+    sample = np.concatenate(seen).astype(np.float64)
+    mean, spread = sample.mean(axis=0), sample.std(axis=0)
+    if rows := row_count(simulator, row_features):
+        end = rows * row_features
+        pooled = sample[:, :end].reshape(-1, row_features)
+        mean[:end], spread[:end] = np.tile(pooled.mean(0), rows), np.tile(pooled.std(0), rows)
+    return {"mean": mean.tolist(), "gain": (1 / np.maximum(spread, _LEAST_SPREAD)).tolist()}

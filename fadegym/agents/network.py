@@ -1,0 +1,79 @@
+"""A trained policy network, run by NumPy alone."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fadegym.envs.rollout import Actor
+from fadegym.envs.simulator import Simulator
+
+Floats = NDArray[np.float32]
+
+ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
+    "relu": lambda values: np.maximum(values, np.zeros(values.shape[-1], np.float32), out=values),
+    "tanh": lambda values: np.tanh(values, out=values),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Dense layers from an observation to a score for each choice, or to a continuous action.
+
+    With `row_features`, the observation starts with a row for each choice. The layers then see one
+    row at a time, followed by whatever comes after the rows.
+    """
+
+    layers: tuple[tuple[Floats, Floats], ...]  # Weights as (inputs, outputs), and biases.
+    activation: str
+    row_features: int = 0
+    stochastic: bool = False  # The scores are logits to sample from, not to maximise.
+    squashed: bool = False  # A continuous action goes through tanh to fit its space.
+
+    def fits(self, simulator: Simulator) -> bool:
+        gate, features = simulator.gate, simulator.batch.observations.shape[1]
+        shape = len(self.layers[0][0]), len(self.layers[-1][1])
+        if not self.row_features:
+            return shape == (features, gate.mask_width or gate.parts)
+        rows = row_count(simulator, self.row_features)
+        return rows > 0 and shape == (features - (rows - 1) * self.row_features, gate.parts)
+
+    def actor(self, simulator: Simulator, rng: np.random.Generator) -> Actor:
+        space: Any = simulator.action_space
+        gate, rows = simulator.gate, row_count(simulator, self.row_features)
+        edges = np.cumsum(gate.choices)[:-1]
+        even = len(set(gate.choices)) == 1
+
+        def act(observations: Floats, masks: NDArray[np.bool_]) -> NDArray[Any]:
+            scores = self._outputs(np.asarray(observations, np.float32), rows)
+            if gate.continuous:
+                if self.squashed:
+                    scores = space.low + 0.5 * (np.tanh(scores) + 1) * (space.high - space.low)
+                return np.clip(scores, space.low, space.high)
+            if self.stochastic:
+                scores -= np.log(rng.standard_exponential(scores.shape, np.float32) + 1e-30)
+            scores = np.where(masks, scores, -np.inf)
+            if even:
+                return scores.reshape(len(scores), *gate.shape, -1).argmax(axis=-1)
+            return np.stack([part.argmax(axis=1) for part in np.split(scores, edges, axis=1)], 1)
+
+        return act
+
+    def _outputs(self, observations: Floats, rows: int) -> Floats:
+        count, values = len(observations), observations
+        if rows:
+            own, common = np.split(observations, [rows * self.row_features], axis=1)
+            values = np.hstack([own.reshape(count * rows, -1), common.repeat(rows, axis=0)])
+        for depth, (weights, biases) in enumerate(self.layers):
+            values = (ACTIVATIONS[self.activation](values) if depth else values) @ weights
+            values += biases
+        return values.reshape(count, rows, -1).swapaxes(1, 2).reshape(count, -1) if rows else values
+
+
+def row_count(simulator: Simulator, row_features: int) -> int:
+    """The rows of that width with which the observation starts; 0 if it can hold no such rows."""
+    choices, features = set(simulator.gate.choices.tolist()), simulator.batch.observations.shape[1]
+    rows = choices.pop() if row_features and len(choices) == 1 else 0
+    return rows if rows * row_features <= features else 0

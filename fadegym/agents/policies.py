@@ -1,0 +1,141 @@
+"""The torch side of the networks that `fadegym train` learns, and their export to NumPy."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import torch
+from sb3_contrib.common.maskable.distributions import MaskableDistribution
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, create_mlp
+from torch import Tensor, nn
+
+from fadegym.agents.network import Network
+
+ACTIVATION_TYPES = {"relu": nn.ReLU, "tanh": nn.Tanh}
+_NEVER = -1e8  # The logit of a masked action; finite, so that its entropy is 0 and not NaN.
+
+
+class Standardise(BaseFeaturesExtractor):
+    """A fixed shift and gain for each feature."""
+
+    mean: Tensor
+    gain: Tensor
+
+    def __init__(self, observation_space: Any, mean: list[float], gain: list[float]) -> None:
+        super().__init__(observation_space, len(mean))
+        self.register_buffer("mean", torch.tensor(mean))
+        self.register_buffer("gain", torch.tensor(gain))
+
+    def forward(self, observations: Tensor) -> Tensor:
+        return (observations - self.mean).mul_(self.gain)
+
+
+class _Rows(nn.Module):
+    """From (batch, features) to (batch, rows, a row's own features and the common ones)."""
+
+    def __init__(self, rows: int, width: int) -> None:
+        super().__init__()
+        self.rows, self.width = rows, width
+
+    def forward(self, features: Tensor) -> Tensor:
+        end = self.rows * self.width
+        own = features[:, :end].reshape(-1, self.rows, self.width)
+        return torch.cat([own, features[:, None, end:].expand(-1, self.rows, -1)], dim=2)
+
+
+class _Choices(MaskableDistribution):
+    """Independent masked choices, normalised once. sb3-contrib's own do so three times a part."""
+
+    def __init__(self, choices: Sequence[int], by_row: bool) -> None:
+        super().__init__()
+        self.choices, self.by_row = list(choices), by_row
+
+    def proba_distribution_net(self, latent_dim: int) -> nn.Module:
+        return nn.Linear(latent_dim, len(self.choices) if self.by_row else sum(self.choices))
+
+    def proba_distribution(self, action_logits: Tensor) -> Self:
+        self._logits = action_logits.transpose(1, 2).flatten(1) if self.by_row else action_logits
+        self._normalised: Tensor | None = None
+        return self
+
+    def apply_masking(self, masks: Any) -> None:
+        if masks is not None:
+            allowed = torch.as_tensor(masks, dtype=torch.bool, device=self._logits.device)
+            self._logits = self._logits.where(allowed.reshape(self._logits.shape), _NEVER)
+            self._normalised = None
+
+    def _log_probs(self) -> Tensor:
+        """As (parts, choices, batch): with the batch last, torch's softmax is vectorised."""
+        if self._normalised is None:
+            if len(set(self.choices)) == 1:
+                table = self._logits.T.reshape(len(self.choices), self.choices[0], -1)
+            else:
+                parts = list(self._logits.T.split(self.choices))
+                table = nn.utils.rnn.pad_sequence(parts, batch_first=True, padding_value=_NEVER)
+            self._normalised = table.log_softmax(dim=1)
+        return self._normalised
+
+    def log_prob(self, actions: Tensor) -> Tensor:
+        chosen = actions.long().reshape(-1, len(self.choices)).T[:, None]
+        return self._log_probs().gather(1, chosen).sum(dim=(0, 1))
+
+    def entropy(self) -> Tensor:
+        log_probs = self._log_probs()
+        # The floor keeps exp away from subnormal numbers, which are slow.
+        return -(log_probs.softmax(dim=1) * log_probs.clamp(min=-60)).sum(dim=(0, 1))
+
+    def sample(self) -> Tensor:
+        log_probs = self._log_probs()
+        gumbel = -(-torch.rand_like(log_probs).clamp_(min=1e-20).log_()).log_()
+        return (log_probs + gumbel).max(dim=1).indices.T
+
+    def mode(self) -> Tensor:
+        return self._log_probs().max(dim=1).indices.T
+
+    def actions_from_params(self, action_logits: Tensor, deterministic: bool = False) -> Tensor:
+        return self.proba_distribution(action_logits).get_actions(deterministic)
+
+    def log_prob_from_params(self, action_logits: Tensor) -> tuple[Tensor, Tensor]:
+        actions = self.actions_from_params(action_logits)
+        return actions, self.log_prob(actions)
+
+
+class ChoicePolicy(MaskableActorCriticPolicy):
+    """MaskablePPO's policy with a faster distribution, and optionally an actor shared by rows."""
+
+    def __init__(
+        self, *arguments: Any, choices: Sequence[int], row_features: int = 0, **keywords: Any
+    ) -> None:
+        self.choices, self.row_features = choices, row_features
+        super().__init__(*arguments, **keywords)
+
+    def _build_mlp_extractor(self) -> None:
+        super()._build_mlp_extractor()
+        self.action_dist = _Choices(self.choices, by_row=self.row_features > 0)
+        if self.row_features:
+            assert isinstance(self.net_arch, dict)
+            rows = self.choices[0]
+            inputs = self.features_dim - (rows - 1) * self.row_features
+            layers = create_mlp(inputs, -1, self.net_arch["pi"], self.activation_fn)
+            self.mlp_extractor.policy_net = nn.Sequential(_Rows(rows, self.row_features), *layers)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        own = {"choices": self.choices, "row_features": self.row_features}
+        return super()._get_constructor_parameters() | own
+
+
+def export(extractor: Any, stages: Sequence[nn.Module], **options: Any) -> Network:
+    """The dense layers of `stages`, with the standardisation folded into the first."""
+    dense = [part for stage in stages for part in stage.modules() if isinstance(part, nn.Linear)]
+    layers = [(_array(part.weight).T.copy(), _array(part.bias)) for part in dense]
+    weights, biases = layers[0]
+    # Rows share their statistics, so the last row and what follows it serve a shared network.
+    mean, gain = (_array(values)[-len(weights) :] for values in (extractor.mean, extractor.gain))
+    weights = weights * gain[:, None]
+    layers[0] = weights, biases - mean @ weights
+    return Network(tuple(layers), **options)
+
+
+def _array(tensor: Tensor) -> Any:
+    return np.array(tensor.detach().cpu().numpy(), np.float32)

@@ -1,0 +1,144 @@
+"""A training run's folder, and the learning curve that it records."""
+
+import contextlib
+import json
+import math
+import os
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fadegym import _files
+from fadegym._checks import brief
+from fadegym._text import file_name, read_text
+from fadegym.agents import weights
+from fadegym.errors import InputError
+
+__all__ = ["LearningCurve", "learning_curve"]
+
+FORMAT, FORMAT_VERSION = "fadegym-run", 1
+RECORD, AGENT, CHECKPOINT, MODEL = "run.json", "agent.npz", "checkpoint.pt", "model.zip"
+
+
+@dataclass(frozen=True)
+class LearningCurve:
+    """The headline metric at each validation of a run."""
+
+    env_id: str
+    algo: str
+    metric: str
+    unit: str
+    higher_is_better: bool
+    steps: tuple[int, ...]
+    seconds: tuple[float, ...]  # CPU time, validation included.
+    values: tuple[float, ...]
+    within_budget: tuple[bool, ...]
+    reference: str | None
+    reference_value: float | None  # On the same traffic.
+    kept_step: int | None  # Where the saved agent comes from.
+
+
+def learning_curve(path: str | os.PathLike[str]) -> LearningCurve:
+    """The curve of a run's folder or of a weight file."""
+    record = read_record(Path(path)) if os.path.isdir(path) else weights.read(path).about
+    try:
+        headline, points = record["headline"], record["curve"]
+        reference, kept = record["reference"], record["kept"]
+        return LearningCurve(
+            env_id=str(record["env_id"]),
+            algo=str(record["algo"]),
+            metric=str(headline["name"]),
+            unit=str(headline["unit"]),
+            higher_is_better=bool(headline["higher_is_better"]),
+            steps=tuple(int(point["step"]) for point in points),
+            seconds=tuple(float(point["seconds"]) for point in points),
+            values=tuple(number(point["value"]) for point in points),
+            within_budget=tuple(bool(point["within_budget"]) for point in points),
+            reference=None if reference is None else str(reference["policy"]),
+            reference_value=None if reference is None else number(reference["value"]),
+            kept_step=None if kept is None else int(kept["step"]),
+        )
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise InputError(f"{file_name(path)} holds no readable learning curve") from None
+
+
+def number(recorded: Any) -> float:
+    """JSON has no NaN, so a metric without a sample is recorded as null."""
+    return math.nan if recorded is None else float(recorded)
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    path = folder / RECORD
+    if not path.is_file():
+        raise InputError(f"{file_name(folder)} is not a training run: it has no {RECORD}")
+    text = read_text(path)
+    try:
+        record = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file_name(path)} is not valid JSON: {error}") from None
+    weights.check_format(file_name(path), record, FORMAT, FORMAT_VERSION)
+    return record
+
+
+def write_record(folder: Path, record: dict[str, Any]) -> None:
+    document = {"format": FORMAT, "format_version": FORMAT_VERSION, **record}
+    _files.write_text(folder / RECORD, json.dumps(document, indent=2, allow_nan=False) + "\n")
+
+
+@contextlib.contextmanager
+def claimed(folder: Path, fresh: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Hold a folder for the run that `fresh` describes; yield its record, with any progress."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{file_name(folder)} is a file; --out takes a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    with _locked(folder):
+        record = json.loads(json.dumps(fresh))
+        if (folder / RECORD).exists():
+            earlier = read_record(folder)
+            if difference := _difference(earlier, record):
+                raise InputError(
+                    f"{file_name(folder)} holds another run ({difference}); choose another --out"
+                )
+            learning_curve(folder)
+            record |= {key: earlier[key] for key in ("curve", "kept", "reference")}
+        elif any(not item.name.startswith(".") for item in folder.iterdir()):
+            raise InputError(f"{file_name(folder)} holds other files; choose another --out")
+        # Drafts that a kill left behind.
+        for name in map(Path, (RECORD, AGENT, CHECKPOINT, MODEL)):
+            for draft in folder.glob(f".{name.stem}.{'[0-9a-f]' * 8}{name.suffix}"):
+                draft.unlink()
+        yield record
+
+
+def _difference(earlier: dict[str, Any], wanted: dict[str, Any]) -> str | None:
+    """The first thing that sets two runs apart. A run may be lengthened."""
+    pairs = [(key, earlier.get(key), wanted[key]) for key in ("env_id", "algo", "seed")]
+    for table in ("config", "settings"):
+        old = earlier[table] if isinstance(earlier.get(table), dict) else {}
+        pairs += [(key, old.get(key), new) for key, new in wanted[table].items() if key != "steps"]
+    for key, old, new in pairs:
+        if old != new:
+            return f"its {key} is {brief(old)}, not {brief(new)}"
+    return None
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another process is training in {file_name(folder)}") from None
+        except OSError:
+            pass  # Some network file systems have no locks.
+        yield
+    finally:
+        os.close(handle)

@@ -1,0 +1,121 @@
+"""Weight files: a network and its JSON description in one `.npz` archive, with no pickle."""
+
+import json
+import os
+import zipfile
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fadegym import _files
+from fadegym._checks import brief
+from fadegym._text import file_name
+from fadegym.agents.network import ACTIVATIONS, Network
+from fadegym.envs.config import Config
+from fadegym.envs.simulator import Simulator
+from fadegym.errors import InputError
+
+FORMAT, FORMAT_VERSION = "fadegym-agent", 1
+_MAX_BYTES = 2**28
+_OPTIONS = {"activation": str, "row_features": int, "stochastic": bool, "squashed": bool}
+_REQUIRED = {"env_id": str, "config": dict, "spaces": str}
+
+
+class Agent(NamedTuple):
+    network: Network
+    about: dict[str, Any]  # The id, config and spaces that it was trained on, and how.
+
+
+def spaces_of(simulator: Simulator) -> str:
+    """The spaces in words. Agents are matched on this text, so it is part of the format."""
+    space: Any = simulator.action_space
+    if simulator.gate.continuous:
+        bounds = zip(space.low.tolist(), space.high.tolist(), strict=True)
+        actions = "actions in " + " x ".join(f"[{low:g}, {high:g}]" for low, high in bounds)
+    else:
+        actions = " x ".join(map(str, simulator.gate.choices.tolist())) + " actions"
+    return f"{simulator.batch.observations.shape[1]} features and {actions}"
+
+
+def task_of(config: Config) -> dict[str, Any]:
+    """The fields that an agent depends on, as JSON data. No path is among them."""
+    fields = config.task_fields() if hasattr(config, "task_fields") else config.as_dict()
+    paths = {name for name in config.path_fields() if isinstance(fields.get(name), str)}
+    return json.loads(json.dumps({name: fields[name] for name in fields if name not in paths}))
+
+
+def write(path: str | os.PathLike[str], agent: Agent) -> None:
+    network = agent.network
+    about = {**agent.about, "format": FORMAT, "format_version": FORMAT_VERSION}
+    about["network"] = {name: getattr(network, name) for name in _OPTIONS}
+    text = json.dumps(about, allow_nan=False)
+    arrays: dict[str, Any] = {"about": np.frombuffer(text.encode(), np.uint8)}
+    for depth, (weights, biases) in enumerate(network.layers):
+        arrays |= {f"weights_{depth}": weights, f"biases_{depth}": biases}
+    with _files.replacing(path) as draft, draft.open("wb") as file:
+        np.savez_compressed(file, **arrays)
+
+
+def is_weight_file(path: str | os.PathLike[str]) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "about.npy" in archive.namelist()
+    except Exception:
+        return False
+
+
+def read(path: str | os.PathLike[str]) -> Agent:
+    name = file_name(path)
+    try:
+        arrays = _arrays(path)
+        about = json.loads(arrays.pop("about").tobytes())
+    except (FileNotFoundError, PermissionError) as error:
+        raise InputError(f"{name}: {error.strerror}") from None
+    except Exception:  # zipfile, zlib and NumPy raise a dozen kinds between them.
+        raise InputError(f"{name} is damaged, or is not a fadegym weight file") from None
+    check_format(name, about, FORMAT, FORMAT_VERSION)
+    for key, kind in _REQUIRED.items():
+        if not isinstance(about.get(key), kind):
+            raise InputError(f"{name} is damaged: its {key} is missing or of the wrong type")
+    return Agent(_network(name, about.get("network"), arrays), about)
+
+
+def check_format(name: str, document: Any, kind: str, version: int) -> None:
+    if not isinstance(document, dict) or document.get("format") != kind:
+        raise InputError(f"{name} is not a {kind} file")
+    if document.get("format_version") != version:
+        found = brief(document.get("format_version"))
+        raise InputError(f"{name} has format_version {found}; this fadegym reads {version}")
+
+
+def _arrays(path: str | os.PathLike[str]) -> dict[str, Any]:
+    with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
+        if sum(item.file_size for item in archive.zip.infolist()) > _MAX_BYTES:
+            raise ValueError("too large")
+        return {key: np.asarray(archive[key]) for key in archive.files}
+
+
+def _network(name: str, options: Any, arrays: Mapping[str, Any]) -> Network:
+    if (
+        not isinstance(options, dict)
+        or {key: type(value) for key, value in options.items()} != _OPTIONS
+        or options["activation"] not in ACTIVATIONS
+        or options["row_features"] < 0
+    ):
+        raise InputError(f"{name} describes a network that is not known: {brief(options)}")
+    layers: list[Any] = []
+    for depth in range(max(1, (len(arrays) + 1) // 2)):
+        weights, biases = arrays.get(f"weights_{depth}"), arrays.get(f"biases_{depth}")
+        if (
+            weights is None
+            or biases is None
+            or not weights.dtype == biases.dtype == np.float32
+            or weights.ndim != 2
+            or biases.shape != weights.shape[1:]
+            or (layers and len(weights) != len(layers[-1][1]))
+            or not (np.isfinite(weights).all() and np.isfinite(biases).all())
+        ):
+            raise InputError(f"{name} is damaged: layer {depth} is missing, misshapen or infinite")
+        layers.append((weights, biases))
+    return Network(tuple(layers), **options)

@@ -23,6 +23,9 @@ _CHEAP_FACTORISATION = 4e8
 _BEARABLE_FACTORISATION = 2e11
 _KRYLOV_STEPS = 1000
 _REFINEMENTS = 30
+# Krylov iteration leaves errors of about 1e-14, so smaller probabilities than this need more work.
+_RARE = 1e-9
+_RARE_SWEEPS = 100
 
 
 def stationary_law(chain: Any) -> Vector:
@@ -156,12 +159,26 @@ def _law_by_krylov(jumps: Any) -> Vector | None:
     for _ in range(_REFINEMENTS):
         imbalance = matrix @ law
         if np.abs(imbalance).sum() < 1e-14:
-            return np.maximum(law, 0.0)
+            return _with_rare_states(np.maximum(law, 0.0), matrix)
         step = _krylov(lambda x: matrix @ x + x.mean(), imbalance, matrix, 1e-7)
         if step is None:
             break
         law -= step
     return None
+
+
+def _with_rare_states(law: Vector, balance: Any) -> Vector:
+    """Gauss-Seidel sweeps subtract nothing, so they give tiny probabilities their digits."""
+    if law.min() > _RARE:
+        return law
+    above, below = -sparse.triu(balance, 1, "csr"), -sparse.tril(balance, -1, "csr")
+    forward = _factorise(sparse.tril(balance), "NATURAL")
+    backward = _factorise(sparse.triu(balance).T, "NATURAL")
+    for _ in range(_RARE_SWEEPS):
+        previous, law = law, backward.solve(below @ forward.solve(above @ law), trans="T")
+        if np.allclose(law, previous, rtol=1e-8, atol=1e-100):
+            break
+    return law
 
 
 def _factorisation_work(matrix: Any) -> float:

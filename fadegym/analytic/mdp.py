@@ -71,7 +71,10 @@ class Mdp:
     disturbance: Any = None
 
     def __post_init__(self) -> None:
-        costs = np.asarray(self.costs)
+        try:
+            costs = np.asarray(self.costs)
+        except ValueError:
+            costs = np.empty(0)
         if costs.dtype.kind not in "iuf" or costs.ndim != 2 or not (costs > -np.inf).all():
             raise InputError("costs must be a (states, actions) table with no NaN and no -inf")
         check_size("the decision process", *costs.shape)

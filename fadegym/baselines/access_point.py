@@ -1,8 +1,9 @@
 """The schedulers of `AccessPoint`, each with its exact values."""
 
-import contextlib
 import functools
 import itertools
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from fadegym.analytic.access_point import Metrics, Optimum, _exact, _series
 from fadegym.baselines.suite import OPTIMAL, Baseline, Policy, PolicyMap, Suite, Theory, exact
 from fadegym.envs.access_point import AccessPoint, AccessPointConfig, scenario_of, show, step_rate
-from fadegym.errors import InputError, TooLargeError
+from fadegym.errors import InputError, ReliabilityWarning, TooLargeError
 from fadegym.models.access_point import SCHEDULERS
 from fadegym.models.access_point._jumps import grid
 from fadegym.models.access_point._scenario import Scenario
@@ -20,7 +21,6 @@ from fadegym.models.access_point._schedulers import BEYOND_ACTIONS, Scheduler, c
 __all__ = ["SUITES", "scheduler_policy"]
 
 _METRICS = ("cost_rate", "mean_queue", "blocking_probability")
-_PADE_ORDER = 80
 
 
 def scheduler_policy(scheduler: str | Scheduler, *, seed: int = 0, **config: Any) -> Policy:
@@ -29,11 +29,15 @@ def scheduler_policy(scheduler: str | Scheduler, *, seed: int = 0, **config: Any
     return _follow(scheduler, AccessPointConfig.build(**config), rng)
 
 
-def _decode(scenario: Scenario, observations: NDArray[np.float32]) -> tuple[Any, Any]:
-    """Queues and channel levels, by (user, row)."""
-    fills, levels = np.split(observations[:, : 2 * scenario.users].T.astype(float, order="C"), 2)
-    scaled = fills * scenario.capacities[:, None], levels * (len(scenario.qualities) - 1)
-    return (scaled[0] + 0.5).astype(np.int64), (scaled[1] + 0.5).astype(np.int64)
+def _decoder(scenario: Scenario) -> Callable[[NDArray[np.float32]], NDArray[np.int64]]:
+    """From observations to a row for each user's queue, then a row for each user's level."""
+    tops = np.append(scenario.capacities, np.subtract(scenario.channel_shape, 1))[:, None]
+
+    def decode(observations: NDArray[np.float32]) -> NDArray[np.int64]:
+        scaled = np.multiply(observations[:, : len(tops)].T, tops, order="C")
+        return (scaled + 0.5).astype(np.int64)
+
+    return decode
 
 
 def _follow(
@@ -42,10 +46,11 @@ def _follow(
     if scheduler in BEYOND_ACTIONS:
         raise InputError(f"{scheduler} lies outside the agent's actions; use exact_metrics")
     scenario, rule = scenario_of(config), checked_scheduler(scheduler)
+    decode, users = _decoder(scenario), scenario.users
 
     def act(observations: NDArray[np.float32]) -> NDArray[np.int64]:
-        queues, levels = _decode(scenario, observations)
-        shares = rule(queues.T, scenario.qualities[levels].T).T
+        state = decode(observations)
+        shares = rule(state[:users].T, scenario.qualities[state[users:]].T).T
         # A fresh draw at each tick of the clock gives just the rates that sharing time would.
         left, action = rng.random(len(observations)), np.zeros(len(observations), np.int64)
         if shares.sum(axis=0).min() < 1 - 1e-6:
@@ -59,11 +64,11 @@ def _follow(
 
 
 def _follow_optimum(config: AccessPointConfig, rng: np.random.Generator) -> Policy:
-    scenario, table = scenario_of(config), _optimum(config).policy
+    decode, table = _decoder(scenario_of(config)), _optimum(config).policy
 
     def act(observations: NDArray[np.float32]) -> NDArray[np.int64]:
-        state = np.concatenate(_decode(scenario, observations))
-        return table.ravel()[np.ravel_multi_index(tuple(state), table.shape, mode="clip")]
+        state = tuple(decode(observations))
+        return table.ravel()[np.ravel_multi_index(state, table.shape, mode="clip")]
 
     return act
 
@@ -105,13 +110,15 @@ def _analyze(config: AccessPointConfig) -> dict[str, float]:
     if scenario.shortfall or (scenario.correlation != np.eye(scenario.users)).any():
         for first, second in itertools.combinations(range(scenario.users), 2):
             values[f"correlation.{first}.{second}"] = float(scenario.correlation[first, second])
-    with contextlib.suppress(TooLargeError):
+    if scenario.shortfall:
+        warnings.warn(scenario.shortfall, ReliabilityWarning, stacklevel=4)
+    try:
         for name in _lineup(config):
             values |= {f"{name}.{key}": known.value for key, known in _theory(name, config).items()}
-        values["optimal.lower"], values["optimal.upper"] = (
-            _optimum(config).lower,
-            _optimum(config).upper,
-        )
+        best = _optimum(config)
+        values["optimal.lower"], values["optimal.upper"] = best.lower, best.upper
+    except TooLargeError as error:
+        warnings.warn(f"exact values are left out: {error}", ReliabilityWarning, stacklevel=4)
     for regime in ("light", "overload"):
         values |= _series_values(scenario, config.series_scheduler, regime)
     return values
@@ -120,7 +127,7 @@ def _analyze(config: AccessPointConfig) -> dict[str, float]:
 def _series_values(scenario: Scenario, scheduler: str, regime: str) -> dict[str, float]:
     """The radius, and the Pade values if they have settled."""
     try:
-        series = _series.expand(scenario, scheduler, regime, _PADE_ORDER)
+        series = _series.expand(scenario, scheduler, regime, _series.PADE_ORDER)
     except InputError:  # Too large, or with a queue that is never served.
         return {}
     values = {"radius": series.radius}

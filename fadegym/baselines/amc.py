@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +16,7 @@ from fadegym.analytic.amc._buffer import Buffer
 from fadegym.baselines.suite import OPTIMAL, Baseline, Policy, PolicyMap, Suite, Theory, exact
 from fadegym.envs.amc import AmcBuffer, AmcBufferConfig, simulator
 from fadegym.envs.rollout import play
-from fadegym.errors import TooLargeError
+from fadegym.errors import ReliabilityWarning, TooLargeError
 
 __all__ = ["SUITES"]
 
@@ -118,12 +119,9 @@ def _analyze(config: AmcBufferConfig) -> dict[str, float]:
     carried = channel.probabilities * channel.packets[modes]
     service, rate = float(carried.sum()), config.arrival_rate()
     errors = float(carried @ channel.error_rates[np.arange(len(modes)), modes])
-    paper, best = _metrics(config, modes), _optimum(config)
     average_per = errors / service if service else 0.0
     shares = np.bincount(modes, channel.probabilities, len(channel.packets))
-    return {
-        **paper,
-        "approximate_packet_loss": 1 - (1 - paper["drop_probability"]) * (1 - average_per),
+    values = {
         "average_per": average_per,
         "arrival_rate": rate,
         "mean_service": service,
@@ -131,11 +129,18 @@ def _analyze(config: AmcBufferConfig) -> dict[str, float]:
         "stream_snr_db": 10 * math.log10(config.snr_law().mean),
         "max_doppler": channel.max_doppler,
         **{f"mode_{mode}_probability": float(share) for mode, share in enumerate(shares)},
-        "snr_map_packet_loss": _metrics(config, _tuned_modes(config))["packet_loss"],
-        "optimal_packet_loss": best.cost,
-        "optimal_lower_bound": best.lower,
-        "optimal_upper_bound": best.upper,
     }
+    try:
+        paper = _metrics(config, modes)
+        approximate = 1 - (1 - paper["drop_probability"]) * (1 - average_per)
+        values = {**paper, "approximate_packet_loss": approximate, **values}
+        values["snr_map_packet_loss"] = _metrics(config, _tuned_modes(config))["packet_loss"]
+        best = _optimum(config)
+        values["optimal_packet_loss"] = best.cost
+        values["optimal_lower_bound"], values["optimal_upper_bound"] = best.lower, best.upper
+    except TooLargeError as error:
+        warnings.warn(f"exact values are left out: {error}", ReliabilityWarning, stacklevel=4)
+    return values
 
 
 def _policy_map(config: AmcBufferConfig) -> PolicyMap:

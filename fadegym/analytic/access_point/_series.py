@@ -18,6 +18,7 @@ from fadegym.models.access_point._scenario import Scenario
 from fadegym.models.access_point._schedulers import Scheduler
 
 MAX_ORDER = 500
+PADE_ORDER = 60  # Further terms add more rounding error than reach.
 _RADIUS_ORDER = 40  # The radius is estimated from this many terms at least.
 _RADIUS_MARGIN = 0.9  # The estimate can be some percent too large.
 _PADE_AGREEMENT = 1e-3
@@ -57,7 +58,9 @@ class Expansion:
         scaled = self._terms.scaled[:count]
         log_sizes = self._terms.log_sizes[:count] + math.log(factor) * np.arange(count)
         if pade:
-            means, doubt = _pade_means(scaled, log_sizes)
+            columns = _pade_columns(scaled, log_sizes)
+            means = np.array([column[-1] for column in columns])
+            doubt = self._unsettled(columns, inside=self._outside(factor) is None)
         else:
             with np.errstate(over="ignore", invalid="ignore"):
                 means, doubt = np.exp(log_sizes) @ scaled, self._outside(factor)
@@ -65,6 +68,24 @@ class Expansion:
             warnings.warn(doubt, ReliabilityWarning, stacklevel=2)
         fields = metric_fields(self._scenario, means, factor if self.regime == "light" else 1.0)
         return SeriesMetrics(**fields, radius=self.radius, doubt=doubt)
+
+    def _unsettled(self, columns: list[list[float]], inside: bool) -> str | None:
+        active = (self._scenario.arrival_rates > 0).tolist()
+        names = [f"user_{of}[{k}]" for of in ("queues", "blocking") for k in range(len(active))]
+        every = zip(["mean_queue", "blocking_probability", *names], columns, strict=True)
+        for name, column in itertools.compress(every, [any(active)] * 2 + active * 2):
+            # Terms below a user's capacity know nothing of it, and would settle on the values of
+            # an endless buffer. That is harmless only where the series itself converges.
+            if inside and column == [0.0]:
+                continue
+            recent = column[-3:]
+            if len(recent) < 3 or not np.ptp(recent) <= _PADE_AGREEMENT * recent[-1] + 1e-12:
+                shown = ", ".join(f"{value:.4g}" for value in recent)
+                return (
+                    f"the Pade approximants have not settled: the last give {name} as {shown}; "
+                    "try another order, or exact_metrics"
+                )
+        return None
 
     def _outside(self, factor: float) -> str | None:
         if factor < _RADIUS_MARGIN * self.radius:
@@ -92,26 +113,14 @@ def _radius(log_sizes: Floats) -> float:
     return math.exp(-np.polyfit(later, log_sizes[later], 1)[0])
 
 
-def _pade_means(scaled: Floats, log_sizes: Floats) -> tuple[Floats, str | None]:
+def _pade_columns(scaled: Floats, log_sizes: Floats) -> list[list[float]]:
+    with decimal.localcontext(decimal.Context(prec=30)):
+        sizes = [Decimal(size).exp() for size in log_sizes.tolist()]
     with decimal.localcontext(decimal.Context(prec=_PADE_DIGITS)):
-        with decimal.localcontext(prec=30):
-            sizes = [Decimal(size).exp() for size in log_sizes.tolist()]
-        columns = [
+        return [
             _approximants([Decimal(term) * size for term, size in zip(column, sizes, strict=True)])
             for column in scaled.T.tolist()
         ]
-    means = np.array([column[-1] for column in columns])
-    for name, column in zip(("mean_queue", "blocking_probability"), columns, strict=False):
-        recent = column[-3:]
-        spread = max(recent) - min(recent)
-        settled = len(recent) == 3 and spread <= _PADE_AGREEMENT * recent[-1] + 1e-12
-        if not settled and np.isfinite(log_sizes[-1]):
-            shown = ", ".join(f"{value:.4g}" for value in recent)
-            return means, (
-                f"the Pade approximants have not settled: the last give {name} as {shown}; "
-                "raise the order, or use exact_metrics"
-            )
-    return means, None
 
 
 def _approximants(series: list[Decimal]) -> list[float]:

@@ -1,5 +1,6 @@
 """The scenario of `AmcBuffer`, and the channel and traffic that it describes."""
 
+import contextlib
 import functools
 import math
 from dataclasses import dataclass
@@ -21,8 +22,6 @@ from fadegym.models.amc.traffic import (
     source_groups,
 )
 
-_PAPER_CORRELATION = np.hstack([snr.PAPER_CORRELATION.real, snr.PAPER_CORRELATION.imag]).tolist()
-
 
 @dataclass(frozen=True, kw_only=True)
 class AmcBufferConfig(Config):
@@ -32,8 +31,8 @@ class AmcBufferConfig(Config):
         "fine": {"extra_targets": (0.1, 0.001)},
         "correlated": {
             "mean_snr_db": 33.0,
-            "transmit_correlation": _PAPER_CORRELATION,
-            "receive_correlation": _PAPER_CORRELATION,
+            "transmit_correlation": snr.PAPER_CORRELATION,
+            "receive_correlation": snr.PAPER_CORRELATION,
         },
     }
 
@@ -71,6 +70,14 @@ class AmcBufferConfig(Config):
     extra_targets: tuple[float, ...] | None = setting(
         None, "More error rates whose thresholds cut finer bins", above=0, below=1
     )
+
+    @classmethod
+    def clean(cls, name: str, value: Any) -> Any:
+        # A config holds real numbers only, so the imaginary part goes beside the real one.
+        with contextlib.suppress(ValueError):
+            if name.endswith("_correlation") and np.iscomplexobj(value) and np.ndim(value) == 2:
+                value = np.hstack([np.real(value), np.imag(value)])
+        return super().clean(name, value)
 
     def check(self) -> None:
         if self.poisson_rate is not None and self.traffic != "poisson":

@@ -20,13 +20,18 @@ MAX_PACKETS = 1_000_000
 
 
 def mode_table(modes: ArrayLike) -> NDArray[np.float64]:
-    """The checked rows (packets per frame, a, g)."""
-    table = _checks.array("modes", modes, ndim=2, low=1e-30, high=1e30)
+    """The checked rows (packets per frame, a, g), without the zeros of a listed mode 0."""
+    table = _checks.array("modes", modes, ndim=2, low=0, high=1e30)
+    if len(table) > 1 and not table[0].any():
+        table = table[1:]
     if table.shape[1] != 3 or len(table) > MAX_MODES:
         raise InputError(
             f"modes must be at most {MAX_MODES} rows of packets per frame, a and g; "
             f"got {len(table)} rows of {table.shape[1]} numbers"
         )
+    if table.min() < 1e-30:
+        row = table[table.min(axis=1).argmin()]
+        raise InputError(f"modes must have packets, a and g above 0; got {_checks.brief(row)}")
     packets = table[:, 0]
     if (packets % 1).any() or (np.diff(packets) <= 0).any() or packets[-1] > MAX_PACKETS:
         raise InputError(

@@ -38,6 +38,13 @@ def compiled(function: Any = None, /, *, allocates: bool = False, **options: Any
     return dispatcher
 
 
+def bound(kernel: Any, *arguments: Any) -> Callable[[], Any]:
+    """A call of a kernel with fixed arguments, which saves working out their types each time."""
+    if not numba.config.DISABLE_JIT:
+        kernel = kernel.compile(tuple(map(numba.typeof, arguments)))
+    return functools.partial(kernel, *arguments)
+
+
 @functools.cache
 def _source_stamps(module_name: str) -> tuple[tuple[str, float, int], ...]:
     """Time and size of a module's file and of each fadegym file whose compiled code it can call."""

@@ -32,7 +32,8 @@ def test_a_policy_that_breaks_its_budget_is_marked():
 
     table = fadegym.bench("FixedRateMulticast", [spendthrift], steps=40_000, files=5)
     assert "spendthrift (OVER BUDGET)" in str(table)
-    assert str(table).count("OVER BUDGET") == 2  # And random, which averages 17.
+    marked = [row.policy for row in table.rows if row.evaluation.over_budget]
+    assert marked == ["random", "spendthrift"]  # Random powers average 16.
     assert table.best == "lagrangian"
 
 

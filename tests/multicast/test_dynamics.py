@@ -75,7 +75,7 @@ def test_the_shortlist_expresses_each_rule_over_the_whole_queue(policy, count):
     act, plain = baseline(env, "MulticastSchedule", policy), PlainQueue(env, 0)
     key = {
         "fifo": lambda file: 0,
-        "most-requests": lambda file: -len(plain.requests[file]),
+        "most-requests": lambda file: (-len(plain.requests[file]), file),
         "longest-wait": lambda file: -plain.wait(file),
     }[policy]
     radio = env.simulator.state.radio
@@ -93,7 +93,8 @@ def test_failed_requests_follow_their_rule(failures):
     env, _ = make("FixedRateMulticast", 3, failures=failures, files=8, reward="served")
     plain, levels = PlainQueue(env, 3), env.config.levels()
     for action in np.random.default_rng(0).integers(len(levels), size=1500):
-        reached = set(np.flatnonzero(env.simulator.state.needed[0] <= levels[action]))
+        askers = env.simulator.state.askers[0, : len(dict(plain.requests[plain.order[0]]))]
+        reached = {user for user, least in askers if least <= action}
         _, reward, _, _, info = env.step(action)
         assert (reward, info["cost"]) == (len(reached), levels[action])
         plain.serve(plain.order[:1], 1.0, reached.__contains__, failures)

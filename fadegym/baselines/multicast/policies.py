@@ -30,13 +30,14 @@ def _rows(observations: Observations, features: int) -> Observations:
     return observations[:, :-2].reshape(len(observations), -1, features)
 
 
-def _by_largest(feature: int) -> Callable[..., Policy]:
-    """Send the entries in which a feature is largest; among equals, the oldest."""
+def _by_largest(*features: int) -> Callable[..., Policy]:
+    """Send the entries with most of the first feature; the others, and then age, break ties."""
+    keys = list(dict.fromkeys([*features, schedule.PLACE]))[::-1]
 
     def build(config: schedule.ScheduleConfig, rng: np.random.Generator) -> Policy:
         def policy(observations: Observations) -> NDArray[np.int64]:
             rows = _rows(observations, schedule.FEATURES)
-            order = np.lexsort((-rows[:, :, schedule.PLACE], -rows[:, :, feature]))
+            order = np.lexsort([-rows[:, :, key] for key in keys])
             return order[:, 0] if config.streams == 1 else order[:, : config.streams]
 
         return policy
@@ -134,7 +135,11 @@ SUITES = {
     "MulticastSchedule": Suite(
         (
             Baseline("fifo", "the oldest entries", _by_largest(schedule.PLACE), theory.of_fifo),
-            Baseline("most-requests", "the most requested entries", _by_largest(schedule.REQUESTS)),
+            Baseline(
+                "most-requests",
+                "the most requested entries; among equals, the most popular files",
+                _by_largest(schedule.REQUESTS, schedule.POPULARITY),
+            ),
             Baseline(
                 "longest-wait",
                 "the entries whose requests have waited longest in sum",

@@ -45,9 +45,9 @@ def analyze_power(config: PowerConfig, *, service_moments: Any = None) -> dict[s
 def analyze_fixed_rate(config: FixedRateConfig) -> dict[str, float]:
     """How often constant power reaches each class, and the delay if it always did."""
     values = _failure_free(config, config.longest_service(), 1)
-    for name, gains in zip(config.class_names(), config.by_class(config.gains()), strict=True):
-        chance = np.exp(-config.snr_needed() / (gains[0] * config.power))
-        values[f"{name}_decoding_probability"] = float(chance)
+    chances = config.by_class(config.reach(np.array([config.power]))[:, 0])
+    for name, chance in zip(config.class_names(), chances, strict=True):
+        values[f"{name}_decoding_probability"] = float(chance[0])
     return values
 
 

@@ -179,6 +179,13 @@ def _charge(cell: CellParams, batch: Batch, env: int, group: int, waiting: float
 
 
 @compiled(forceinline=True)
+def draw_request(cell: CellParams, batch: Batch, env: int) -> tuple[int, int]:
+    pair = draw_pair(cell.traffic, batch.rng, env, ARRIVALS)
+    file: Any = np.int64(np.uint32(pair) // np.uint32(len(cell.users)))  # The quickest division.
+    return file, pair - file * len(cell.users)
+
+
+@compiled(forceinline=True)
 def _advance(cell: CellParams, state: CellState, batch: Batch, env: int, until: float) -> None:
     """Move the clock, admitting the requests on the way and charging for everyone's wait."""
     span = until - batch.tallies[env, TIME]
@@ -186,9 +193,7 @@ def _advance(cell: CellParams, state: CellState, batch: Batch, env: int, until: 
         _charge(cell, batch, env, group, state.backlog[env, group] * span)
     arrival = state.next_arrival[env]
     while arrival <= until:
-        pair = np.uint32(draw_pair(cell.traffic, batch.rng, env, ARRIVALS))
-        file = np.int64(pair // np.uint32(len(cell.users)))
-        user = np.int64(pair) - file * len(cell.users)
+        file, user = draw_request(cell, batch, env)
         queueing.merge(state.queues, cell.users, env, file, user, 1, arrival)
         queueing.enlist(state.queues, env, cell.users[user]["queue"], file, arrival, False)
         group = cell.users[user]["class"]
@@ -249,10 +254,11 @@ def _deliver(
     decoded: NDArray[np.bool_],
 ) -> None:
     failed = False
-    for user in range(len(cell.users)):
-        sent = state.queues.sending[env, slot, user]
+    for index in range(len(cell.users)):
+        sent = state.queues.sending[env, slot, index]
         if sent["count"] == 0:
-            continue
+            break
+        user = sent["user"]
         if decoded[user]:
             state.backlog[env, cell.users[user]["class"]] -= sent["count"]
             batch.tallies[env, SERVED] += sent["count"]

@@ -9,14 +9,15 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from fadegym._jit import compiled
+from fadegym._prefetch import prefetch
 from fadegym.envs.config import setting
 from fadegym.envs.metrics import SteadyState
 from fadegym.envs.multicast import cell as cells
 from fadegym.envs.multicast import config as shared
-from fadegym.envs.multicast.cell import FADING, USER_FADING, CellParams, CellState, squash
+from fadegym.envs.multicast.cell import ARRIVALS, FADING, USER_FADING, CellParams, CellState, squash
 from fadegym.envs.simulator import Batch, Rows
-from fadegym.models.multicast.queue import FAILURE_RULES
-from fadegym.models.streams import bits, branch, exponential
+from fadegym.models.multicast.queue import FAILURE_RULES, NONE, Queues
+from fadegym.models.streams import bits, branch, uniform
 
 USERS_SCALE = 2.0
 _REQUESTS_SCALE = 4.0
@@ -49,21 +50,22 @@ class FixedRateConfig(shared.QueueConfig):
     def typical_service(self) -> float:
         return self.longest_service()
 
-    def snr_needed(self) -> float:
-        return math.expm1(self.fixed_rate * math.log(2))
+    def reach(self, powers: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The chance that each user decodes at each power, as (users, powers)."""
+        return np.exp(-math.expm1(self.fixed_rate * math.log(2)) / np.outer(self.gains(), powers))
 
 
 class _Params(NamedTuple):
     cell: CellParams
     levels: NDArray[np.float64]
-    snr_needed: float
+    reach: NDArray[np.float64]  # (users, levels): the chance of decoding.
     seconds: float
     reward_served: bool
 
 
 class _State(NamedTuple):
     cell: CellState
-    needed: NDArray[np.float64]  # (envs, users): least power that reaches each; inf if not asking.
+    askers: NDArray[np.int32]  # (envs, users + 1, 2): user and the least level that reaches it.
     chosen: NDArray[np.int64]
     decoded: NDArray[np.bool_]
 
@@ -71,28 +73,33 @@ class _State(NamedTuple):
 @compiled(forceinline=True)
 def _observe(params: _Params, state: _State, batch: Batch, env: int) -> None:
     """Draw the gains of those who want the head file, and show what each power would deliver."""
-    queues, levels = state.cell.queues, params.levels
+    queues = state.cell.queues
     state.chosen[env, 0, 1] = file = queues.lines[env, 0]["head"]
-    seen, count = batch.observations[env], len(levels)
+    seen, count = batch.observations[env], len(params.levels)
+    waiting, askers = queues.waiting[env, file], state.askers[env]
+    asking = 0
+    for user in range(len(waiting)):
+        askers[asking, 0] = user
+        asking += waiting[user]["count"] > 0
+    askers[asking, 0] = NONE
     seen[:] = 0.0
     key = bits(batch.rng, env, FADING)
-    asking = 0
-    for user in range(len(params.cell.users)):
-        requests = queues.waiting[env, file, user]["count"]
-        needed = math.inf
-        if requests:
-            asking += 1
-            branch(batch.rng, env, USER_FADING, key, user)
-            gain = params.cell.users[user]["gain"] * exponential(batch.rng, env, USER_FADING)
-            needed = params.snr_needed / gain
-            for level in range(count):
-                reached = np.float32(levels[level] >= needed)
-                seen[level] += reached
-                seen[count + level] += reached * np.float32(requests)
-        state.needed[env, user] = needed
+    for index in range(asking):
+        user = askers[index, 0]
+        branch(batch.rng, env, USER_FADING, key, user)
+        fade, too_low = uniform(batch.rng, env, USER_FADING), 0
+        for level in range(count):
+            too_low += params.reach[user, level] < fade
+        askers[index, 1] = too_low
+        # Counted at the least level that is enough, and summed upwards below.
+        least, reached = min(too_low, count - 1), np.float32(too_low < count)
+        seen[least] += reached
+        seen[count + least] += reached * np.float32(waiting[user]["count"])
+    users = requests = np.float32(0)
     for level in range(count):
-        seen[level] = squash(seen[level], np.float32(USERS_SCALE))
-        seen[count + level] = squash(seen[count + level], np.float32(_REQUESTS_SCALE))
+        users, requests = users + seen[level], requests + seen[count + level]
+        seen[level] = squash(users, np.float32(USERS_SCALE))
+        seen[count + level] = squash(requests, np.float32(_REQUESTS_SCALE))
     head = queues.entries[env, 0, file]
     seen[2 * count] = squash(asking, USERS_SCALE)
     seen[2 * count + 1] = squash(head["count"], _REQUESTS_SCALE)
@@ -107,15 +114,40 @@ def _reset(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
         _observe(params, state, batch, env)
 
 
+@compiled(forceinline=True)
+def _fetch_entry(queues: Queues, env: int, file: int) -> None:
+    prefetch(queues.entries, (env, 0, file))
+    users = queues.waiting.shape[2]
+    for user in range(0, min(users, 16) + 3, 4):  # Four to a cache line.
+        prefetch(queues.waiting, (env, file, min(user, users - 1)))
+
+
+@compiled(forceinline=True)
+def _fetch_ahead(cell: CellParams, queues: Queues, batch: Batch, soon: int, later: int) -> None:
+    """Waiting for memory is half of a step in a large batch, so start on the next rows' early."""
+    _fetch_entry(queues, later, queues.lines[later, 0]["head"])
+    prefetch(queues.entries, (later, 0, queues.lines[later, 0]["tail"]))
+    _fetch_entry(queues, soon, queues.entries[soon, 0, queues.lines[soon, 0]["head"]]["behind"])
+    unused = batch.rng[soon, ARRIVALS]
+    for _ in range(2):
+        file, user = cells.draw_request(cell, batch, soon)
+        bits(batch.rng, soon, ARRIVALS)
+        prefetch(queues.waiting, (soon, file, user))
+        prefetch(queues.entries, (soon, 0, file))
+    batch.rng[soon, ARRIVALS] = unused
+
+
 @compiled
 def _step(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
-    for env in envs:
-        power, decoded = params.levels[batch.actions[env, 0]], state.decoded[env]
-        served = 0
-        for user in range(len(decoded)):
-            decoded[user] = power >= state.needed[env, user]
-            served += decoded[user]
-        chosen = state.chosen[env]
+    for index, env in enumerate(envs):
+        if index + 4 < len(envs):
+            _fetch_ahead(params.cell, state.cell.queues, batch, envs[index + 2], envs[index + 4])
+        level, askers, decoded = batch.actions[env, 0], state.askers[env], state.decoded[env]
+        served = asker = 0
+        while askers[asker, 0] != NONE:
+            decoded[askers[asker, 0]] = reached = level >= askers[asker, 1]
+            served, asker = served + reached, asker + 1
+        chosen, power = state.chosen[env], params.levels[level]
         cells.serve(params.cell, state.cell, batch, env, chosen, decoded, params.seconds, power)
         if params.reward_served:
             batch.rewards[env] = served
@@ -147,10 +179,10 @@ class FixedRateMulticast(cells.MulticastSimulator):
             budgeted=True,
         )
         seconds, served = config.longest_service(), config.reward == "served"
-        self.params = _Params(self.cell, levels, config.snr_needed(), seconds, served)
+        self.params = _Params(self.cell, levels, config.reach(levels), seconds, served)
         self.state = _State(
             self.cell_state,
-            np.zeros((self.num_envs, config.users)),
+            np.full((self.num_envs, config.users + 1, 2), NONE, np.int32),
             np.zeros((self.num_envs, 1, 2), np.int64),
             np.zeros((self.num_envs, config.users), np.bool_),
         )

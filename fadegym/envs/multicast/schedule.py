@@ -18,7 +18,7 @@ from fadegym.envs.multicast.radio import Radio
 from fadegym.envs.simulator import Batch, Rows
 from fadegym.errors import InputError
 from fadegym.models.beamforming.kernel import user_rate
-from fadegym.models.multicast.link import Link
+from fadegym.models.multicast.link import Link, wanted
 from fadegym.models.multicast.queue import FAILURE_RULES, NONE
 
 FEATURES = 5
@@ -92,14 +92,16 @@ def _rank(
 
 
 @compiled
-def _make_shortlist(state: _State, env: int, streams: int, now: float) -> int:
+def _make_shortlist(params: _Params, state: _State, env: int, now: float) -> int:
     """The oldest entries, the most requested and the longest waiting, by falling total wait."""
     entries, head = state.cell.queues.entries[env, 0], state.cell.queues.lines[env, 0]["head"]
     files, keys, places = state.shortlist[env], state.keys[env], state.places[env]
-    size, place, file = 0, 1, head
+    streams, size, place, file = params.link.streams, 0, 1, head
     while file != NONE:
         places[file] = -place if place <= streams else place
-        size = _rank(files, keys, size, streams, file, entries[file]["count"])
+        # Popularity is below 1, so it only breaks ties.
+        key = entries[file]["count"] + params.popularity[file]
+        size = _rank(files, keys, size, streams, file, key)
         place, file = place + 1, entries[file]["behind"]
     sure = size
     for index in range(size):
@@ -119,7 +121,7 @@ def _make_shortlist(state: _State, env: int, streams: int, now: float) -> int:
 @compiled
 def _observe(params: _Params, state: _State, batch: Batch, env: int) -> None:
     typical, slots = params.cell.scales, state.shortlist.shape[1]
-    size = _make_shortlist(state, env, params.link.streams, batch.tallies[env, TIME])
+    size = _make_shortlist(params, state, env, batch.tallies[env, TIME])
     seen = batch.observations[env]
     seen[size * FEATURES :] = 0.0
     state.shortlist[env, size:] = NONE
@@ -170,7 +172,7 @@ def _mark_decoders(radio: Radio, env: int, rate: float) -> None:
     used = radio.used[env]
     wants, weights = radio.wants[env][:used], radio.weights[env][: used + 1]
     for user in range(wants.shape[1]):
-        if wants[:, user].any():
+        if wanted(wants, user):
             radio.decoded[env, user] = user_rate(radio.channels[env], wants, weights, user) >= rate
 
 

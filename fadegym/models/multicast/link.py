@@ -20,6 +20,14 @@ class Link(NamedTuple):
 
 
 @compiled
+def wanted(wants: NDArray[np.bool_], user: int) -> bool:
+    found = False
+    for row in range(wants.shape[0]):
+        found |= wants[row, user]
+    return found
+
+
+@compiled
 def draw_channels(
     channels: NDArray[np.complex128],
     wants: NDArray[np.bool_],
@@ -34,10 +42,7 @@ def draw_channels(
     """
     key = bits(rng, env, stream)
     for user in range(wants.shape[1]):
-        wanted = False
-        for row in range(wants.shape[0]):
-            wanted |= wants[row, user]
-        if wanted:
+        if wanted(wants, user):
             branch(rng, env, stream + 1, key, user)
             amplitude = math.sqrt(gains[user])
             for antenna in range(channels.shape[1]):

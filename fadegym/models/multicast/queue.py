@@ -18,6 +18,7 @@ RETRANSMIT, LOOPBACK, DEFER = range(3)
 
 # `stamps` is the sum of the arrival times, from which the total wait follows.
 _REQUESTS = np.dtype([("count", "i8"), ("stamps", "f8")])
+_SENT = np.dtype([("user", "i8"), ("count", "i8"), ("stamps", "f8")])
 _ENTRY = np.dtype(
     [
         ("count", "i8"),
@@ -35,7 +36,7 @@ USER = np.dtype([("gain", "f8"), ("burden", "f8"), ("class", "i8"), ("queue", "i
 
 class Queues(NamedTuple):
     waiting: NDArray[Any]  # (envs, files, users)
-    sending: NDArray[Any]  # (envs, streams, users): taken out of the queue for this service.
+    sending: NDArray[Any]  # (envs, streams, users + 1): those in service, until a count of 0.
     entries: NDArray[Any]  # (envs, queues, files)
     lines: NDArray[Any]  # (envs, queues)
 
@@ -43,7 +44,7 @@ class Queues(NamedTuple):
 def allocate(envs: int, queues: int, files: int, users: int, streams: int) -> Queues:
     return Queues(
         np.zeros((envs, files, users), _REQUESTS),
-        np.zeros((envs, streams, users), _REQUESTS),
+        np.zeros((envs, streams, users + 1), _SENT),
         np.zeros((envs, queues, files), _ENTRY),
         np.zeros((envs, queues), _LINE),
     )
@@ -129,14 +130,18 @@ def take(queues: Queues, users: NDArray[Any], env: int, queue: int, file: int, s
     _link(queues, env, queue, entry["ahead"], entry["behind"])
     queues.lines[env, queue]["length"] -= 1
     _empty(entry)
+    waiting, sending = queues.waiting[env, file], queues.sending[env, stream]
+    taken = 0
+    # Without branches, since who is waiting cannot be predicted.
     for user in range(len(users)):
-        waiting, sending = queues.waiting[env, file, user], queues.sending[env, stream, user]
-        if users[user]["queue"] == queue:
-            sending["count"] = waiting["count"]
-            sending["stamps"] = waiting["stamps"]
-            _zero(waiting)
-        else:
-            _zero(sending)
+        sending[taken]["user"] = user
+        taken += (waiting[user]["count"] > 0) & (users[user]["queue"] == queue)
+    for index in range(taken):
+        sent = sending[index]
+        requests = waiting[sent["user"]]
+        sent["count"], sent["stamps"] = requests["count"], requests["stamps"]
+        _zero(requests)
+    _zero(sending[taken])
 
 
 @compiled(forceinline=True)

@@ -56,4 +56,5 @@ def _pair_up(keep: NDArray[np.float64], alias: NDArray[np.int64], work: NDArray[
 def draw_pair(source: Traffic, rng: Streams, env: int, stream: int) -> int:
     point = uniform(rng, env, stream) * len(source.keep)
     cell = min(int(point), len(source.keep) - 1)
-    return cell if point - cell < source.keep[cell] else source.alias[cell]
+    # Arithmetic, since a branch here could not be predicted.
+    return cell + (point - cell >= source.keep[cell]) * (source.alias[cell] - cell)

@@ -14,6 +14,7 @@ from fadegym.envs.video_trace import VideoTraceConfig
 from fadegym.envs.video_trace.config import load
 from fadegym.envs.video_trace.observation import steady
 from fadegym.errors import InputError, TooLargeError
+from fadegym.reproduce.video_trace import scenario_plots
 
 ID = "fadegym/VideoTrace-v0"
 SUITE = SUITES["VideoTrace"]
@@ -142,3 +143,12 @@ def test_the_policy_map_has_the_buffer_on_its_rows():
     grid = SUITE.policy_map(config)
     levels = build("bba", config)(grid.observations[:, 7])
     assert levels.tolist() == [min(max((buffer - 5) // 2, 0), 5) for buffer in grid.y]
+
+
+def test_a_report_shows_the_distribution_of_each_baselines_qoe():
+    (plot,) = scenario_plots(VideoTraceConfig(synthetic_traces=8), 0)
+    first, *_, bound = plot.series
+    scored = fadegym.evaluate(ID, first.label, synthetic_traces=8).metrics["qoe"].mean
+    assert np.mean(first.x) == pytest.approx(scored)
+    assert (first.y[0], first.y[-1]) == (0, 1)
+    assert all((series.x <= bound.x).all() for series in plot.series)

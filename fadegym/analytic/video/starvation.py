@@ -25,7 +25,7 @@ def starvation_probability(
     """The chance that a Brownian buffer of `buffer` Mbit empties within `duration` seconds.
 
     `bitrate` and the throughput's `mean` are in Mbit/s; `sigma` squared is its diffusion variance,
-    in Mbit^2/s. Arrays broadcast. A TCP flow starves less often than this, at times far less.
+    in Mbit^2/s. Arrays broadcast. A TCP flow may starve far less often than this.
     """
     cases = broadcast(
         buffer=numbers("buffer", buffer, low=0),

@@ -1,0 +1,140 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+import fadegym
+from fadegym.analytic.video import starvation_probability
+from fadegym.baselines.video import SUITES
+from fadegym.baselines.video.reading import Reading, actions
+from fadegym.baselines.video.tuning import boldest
+from fadegym.envs.video import VideoSon, VideoSonConfig
+from fadegym.errors import InputError, TooLargeError
+
+ID = "fadegym/VideoSon-v0"
+SUITE, DEFAULT = SUITES["VideoSon"], VideoSonConfig()
+
+
+def build(name, config, **parameters):
+    baseline = next(baseline for baseline in SUITE.baselines if baseline.name == name)
+    return baseline.build(config, None, **parameters)
+
+
+def measure(policy, playbacks=5000, **fields):
+    return fadegym.evaluate(ID, policy, steps=45 * playbacks, **fields).metrics
+
+
+@pytest.fixture(scope="module")
+def scores():
+    return {name: measure(name) for name in ("son", "best-constant", "glide", "planner")}
+
+
+def test_analysis_shows_the_formula_overstating_the_risk_a_hundredfold():
+    values = fadegym.analyze(ID)
+    assert values["son_bitrate"] == pytest.approx(3.752713)
+    assert values["starvation_formula"] == pytest.approx(values["starvation_target"])
+    assert 0 < values["starvation_simulated"] < values["starvation_formula"] / 100
+    assert "starvation_simulated" not in fadegym.analyze(ID, playbacks=0)
+
+
+def test_son_runs_on_a_source_that_has_no_formula():
+    # With a bottleneck that is never reached, Vegas is AIMD at one packet each round trip.
+    values = fadegym.analyze(ID, source="vegas", capacity=1e6, round_trip=0.0048**0.5, playbacks=0)
+    assert values["mean_throughput"] == pytest.approx(5, rel=0.01)
+    assert values["diffusion_variance"] == pytest.approx(100 / 3, rel=0.1)
+
+
+def test_each_baseline_beats_the_last_within_the_budget(scores):
+    bitrates = [metrics["net_bitrate"] for metrics in scores.values()]
+    assert all(one.high < other.low for one, other in pairwise(bitrates))
+    assert bitrates[1].mean == pytest.approx(4.32, abs=0.02)
+    assert bitrates[-1].high < fadegym.analyze(ID, playbacks=0)["bitrate_bound"]
+    assert all(metrics["starvation"].low <= 0.05 for metrics in scores.values())
+
+
+def fill(seen):
+    """The bitrate at which the mean throughput would just complete the video."""
+    return 5 * seen.time_left / np.maximum(seen.time_left - seen.ahead, 1e-9)
+
+
+ONE_LINERS = {
+    "buffer": lambda seen, k: np.where(seen.first, 4, 3 + 0.3 * k * seen.ahead),
+    "throughput": lambda seen, k: 1.3 * k * seen.mean,
+    "capped fill": lambda seen, k: np.minimum(1.2 * k * fill(seen), 6),
+    "ratchet": lambda seen, k: np.clip(
+        1.2 * k * fill(seen), np.where(seen.first, 4, seen.bitrate), 6
+    ),
+}
+
+
+@pytest.mark.parametrize("rule", ONE_LINERS)
+def test_no_one_line_rule_comes_near_the_planner(scores, rule):
+    def family(k):
+        return lambda seen: actions(DEFAULT, ONE_LINERS[rule](Reading(DEFAULT, seen), k))
+
+    tuned = measure(family(boldest(DEFAULT, family)))
+    best, constant = (scores[name]["net_bitrate"].mean for name in ("planner", "best-constant"))
+    assert tuned["starvation"].mean > 0.025
+    assert tuned["net_bitrate"].mean < constant + 0.7 * (best - constant)
+
+
+def test_spending_the_buffer_in_one_chunk_no_longer_wins(scores):
+    # This rule never starves if a new bitrate applies to the data that is already in the buffer.
+    def spend(observations):
+        seen = Reading(DEFAULT, observations)
+        return actions(DEFAULT, np.where(seen.first, 40, seen.ahead * seen.bitrate) / 4.01)
+
+    metrics = measure(spend, 1000)
+    assert metrics["starvation"].low > 0
+    assert metrics["net_bitrate"].high < scores["son"]["net_bitrate"].low
+
+
+def test_on_a_steady_link_the_planner_uses_the_whole_link():
+    fields = {"source": "brownian", "sigma": 0, "duration": 40, "buffer": 20}
+    metrics = fadegym.evaluate(ID, "planner", steps=1000, **fields).metrics
+    assert metrics["starvation"].mean == 0
+    assert 5.25 <= metrics["net_bitrate"].mean <= 5.5  # Its bitrates are 0.25 apart.
+
+
+def test_son_at_each_chunk_takes_the_highest_safe_bitrate():
+    steps, ahead = np.array([5.0, 25.0, 43.0]), np.array([1.0, 10.0, 30.0])
+    observations = VideoSon.typical_observations(DEFAULT, steps, ahead, 4).reshape(9, -1)
+    chosen = 4.5 + 3.5 * build("son-each-chunk", DEFAULT)(observations)[:, 0]
+    seen, grid = Reading(DEFAULT, observations), np.linspace(1, 8, 7001)
+    for bitrate, seconds, left in zip(chosen, seen.ahead, seen.time_left, strict=True):
+        risks = starvation_probability(seconds * grid, grid, 5, 5.773503, left)
+        if risks.min() <= 0.05:
+            assert bitrate == pytest.approx(grid[risks <= 0.05].max(), abs=0.002)
+        else:
+            assert bitrate == pytest.approx(grid[risks.argmin()], abs=0.44)
+
+
+def test_son_at_each_chunk_overspends_its_target_in_its_own_model():
+    risk = measure("son-each-chunk", 15_000, source="brownian")["starvation"]
+    assert 0.05 < risk.low < 0.059 < risk.high + 0.002
+
+
+def test_estimating_the_moments_saves_son_from_a_hidden_loss_rate():
+    once, again = (measure(name, 2000, preset="hidden") for name in ("son", "son-each-chunk"))
+    assert again["starvation"].high < 0.05 < once["starvation"].low
+
+
+def test_the_planners_map_rises_with_the_buffer(scores):
+    grid = SUITE.policy_map(DEFAULT)
+    bands = grid.classify(build("planner", DEFAULT)(grid.observations[:, 10]))
+    assert (np.diff(bands[3:]) >= 0).all()
+    assert bands[3] < bands[-1] < len(grid.labels)
+
+
+@pytest.mark.parametrize("name", ["best-constant", "glide", "planner"])
+def test_tuning_past_its_limit_is_refused_at_once(name):
+    with pytest.raises(TooLargeError, match=name):
+        build(name, VideoSonConfig(duration=1e4))
+
+
+@pytest.mark.parametrize(
+    "policy", ["constant:bitrate=9", "glide:gain=0", "son-each-chunk:estimate=3"]
+)
+def test_bad_parameters_are_named(policy):
+    with pytest.raises(InputError, match=policy.split(":")[1].split("=")[0]):
+        measure(policy, 2)

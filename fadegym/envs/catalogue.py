@@ -71,6 +71,6 @@ def register() -> None:
             gymnasium.register(
                 entry.id,
                 entry_point="fadegym.envs.single:SingleEnv",
-                vector_entry_point="fadegym.envs.vector:NativeVectorEnv",
+                vector_entry_point="fadegym.envs.vector:make_vector",
                 kwargs={"env_id": entry.id},
             )

@@ -16,6 +16,15 @@ from fadegym.envs.simulator import Rows
 from fadegym.errors import InputError
 
 
+def make_vector(render_mode: str | None = None, **keywords: Any) -> VectorEnv[Any, Any, Any]:
+    """`gym.make` adds a window for `render_mode="human"`; `gym.make_vec` leaves that to us."""
+    if render_mode != "human":
+        return NativeVectorEnv(render_mode=render_mode, **keywords)
+    from gymnasium.wrappers.vector import HumanRendering
+
+    return HumanRendering(NativeVectorEnv(render_mode="rgb_array", **keywords))
+
+
 class NativeVectorEnv(VectorEnv[Any, Any, Any]):
     """What `gym.make_vec` returns for every fadegym id: one kernel call steps the whole batch.
 

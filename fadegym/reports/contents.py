@@ -1,18 +1,21 @@
 """From results to the sections of a report."""
 
+import contextlib
 import dataclasses
 import json
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fadegym.agents import loading, runs
 from fadegym.baselines.suite import OPTIMAL, PolicyMap, suite_of
 from fadegym.envs import catalogue
 from fadegym.envs.catalogue import Entry
 from fadegym.envs.config import Config
-from fadegym.errors import InputError, TooLargeError
+from fadegym.errors import InputError, ReliabilityWarning, TooLargeError
 from fadegym.evaluation import table as tables
 from fadegym.evaluation.comparison import Benchmark
 from fadegym.evaluation.measure import Analysis
@@ -21,6 +24,7 @@ from fadegym.evaluation.table import Table
 from fadegym.reports import pictures
 from fadegym.reports.document import Part, Section, shortened
 from fadegym.reproduce import index
+from fadegym.reproduce.plot import Plot, Series
 
 _LONGEST_VALUE = 2000
 
@@ -114,7 +118,39 @@ def _theory(entry: Entry, config: Config, seed: int) -> list[Part]:
 
 
 def _learning_curves(entry: Entry, benchmark: Benchmark, policies: list[str]) -> list[Part]:
-    return []
+    plots = []
+    for policy in policies:
+        with contextlib.suppress(InputError):  # A Stable-Baselines3 archive, say, has no curve.
+            path = loading.shipped_path(entry, benchmark.config) if policy == TRAINED else policy
+            curve = runs.learning_curve(path)
+            plots += [_curve_plot(policy, curve)] if curve.steps else []
+    note = "Measured in training, on its own scenario and on shorter runs than the table's."
+    return [Part("Learning curves", [*pictures.plot_rows(plots), note])] if plots else []
+
+
+def _curve_plot(policy: str, curve: runs.LearningCurve) -> Plot:
+    steps, values = np.array(curve.steps), np.array(curve.values)
+    scale, unit = (1e6, "millions") if steps.max() >= 1e6 else (1e3, "thousands")
+    series = [Series("validation", steps / scale, values, style="line-points", colour=0)]
+    marked = (
+        ("kept", steps == curve.kept_step, 2),
+        ("over budget", ~np.array(curve.within_budget), 3),
+    )
+    series += [
+        Series(label, steps[at] / scale, values[at], style="points", colour=colour)
+        for label, at, colour in marked
+        if at.any()
+    ]
+    if curve.reference is not None and curve.reference_value is not None:
+        level, label = np.full(len(steps), curve.reference_value), shortened(curve.reference, 30)
+        series.append(Series(label, steps / scale, level, style="dashed", colour=7))
+    # An untrained agent can be so bad that a linear axis would hide the rest.
+    finite = np.append(values, curve.reference_value or np.nan)
+    finite = finite[np.isfinite(finite)]
+    wide = len(finite) > 0 and 0 < 4 * finite.min() < finite.max()
+    metric = curve.metric + (f" [{curve.unit}]" if curve.unit else "")
+    title = f"{shortened(policy, 36)} ({shortened(curve.algo, 16)})"
+    return Plot(title, f"{unit} of training steps", shortened(metric, 40), series, log_y=wide)
 
 
 def _maps(entry: Entry, config: Config, seed: int, policies: list[str]) -> list[Part]:
@@ -132,13 +168,16 @@ def _maps(entry: Entry, config: Config, seed: int, policies: list[str]) -> list[
         if policy != OPTIMAL or OPTIMAL in names
         if (choices := _choices(entry, config, seed, policy, states)) is not None
     }
-    titled = {}
+    titled = []
     for policy, choices in found.items():
         title = shortened(policy, 30)
         if policy != OPTIMAL and OPTIMAL in found:
-            title += f"\nas optimal in {np.mean(choices == found[OPTIMAL]):.0%} of these states"
-        titled[title] = choices
-    note = "States count alike here, however rarely they occur, and actions that differ may tie."
+            title += f"\nas optimal in {np.mean(choices == found[OPTIMAL]):.0%} of states"
+        titled.append((title, choices))
+    note = (
+        "States count alike here, however rarely they occur, and actions that differ may tie. "
+        "A policy that samples its actions is shown by one draw."
+    )
     blocks = [*pictures.map_rows(states, titled), *([note] if len(titled) > 1 else [])]
     return [Part(f"Policy map: {states.title}", blocks)] if titled else []
 
@@ -152,7 +191,8 @@ def _choices(
     if name == RANDOM or (baseline is not None and (baseline.bound or baseline.build is None)):
         return None
     try:
-        act = policy.actor(entry, config, seed)
+        with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):  # Said before.
+            act = policy.actor(entry, config, seed)
     except TooLargeError:
         return None
     height, width = states.observations.shape[:2]

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 WIDTH = 10.4  # Of every picture, in inches.
+WIDEST_CELL = 54  # Characters; a longer cell wraps.
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,21 @@ class Report:
     origin: str  # The version and command that made it.
     summary: Table | None  # One row for each section.
     sections: Sequence[Section]
+
+
+def pieces(table: Table, characters: int) -> list[Table]:
+    """A wide table as several that fit, each with its first column. Theory stays by its metric."""
+    lines = [table.header, *table.rows]
+    widths = [2 + min(WIDEST_CELL, max(map(len, column))) for column in zip(*lines, strict=True)]
+    groups = [[0]]
+    for column in range(1, len(widths)):
+        together = 2 if table.header[column + 1 : column + 2] == ["theory"] else 1
+        needed = sum(widths[at] for at in groups[-1]) + sum(widths[column : column + together])
+        if needed > characters and len(groups[-1]) > 1:
+            groups.append([0])
+        groups[-1].append(column)
+    cut = [[[line[at] for at in group] for line in lines] for group in groups]
+    return [Table(table.title, header, rows, []) for header, *rows in cut]
 
 
 def printable(text: str) -> str:

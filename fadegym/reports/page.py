@@ -9,9 +9,10 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from fadegym.evaluation.table import Table
-from fadegym.reports.document import WIDTH, Area, Part, Picture, Report, printable
+from fadegym.reports.document import WIDTH, Area, Part, Picture, Report, pieces, printable
 
-_LONGEST_UNBROKEN_CELL = 36
+_LONGEST_UNBROKEN_CELL = 40
+_TABLE_CHARACTERS = 145
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -71,12 +72,13 @@ def _part(part: Part) -> Iterator[str]:
 
 
 def _table(table: Table, anchors: Sequence[str] = ()) -> Iterator[str]:
-    header = "".join(_cell("th", name) for name in table.header)
-    yield f'<div class="wide"><table>\n<thead><tr>{header}</tr></thead>\n<tbody>'
-    for index, (label, *cells) in enumerate(table.rows):
-        first = _cell("th", label, anchors[index] if anchors else None)
-        yield f"<tr>{first}{''.join(_cell('td', cell) for cell in cells)}</tr>"
-    yield "</tbody>\n</table></div>"
+    for piece in pieces(table, _TABLE_CHARACTERS):
+        header = "".join(_cell("th", name) for name in piece.header)
+        yield f'<div class="wide"><table>\n<thead><tr>{header}</tr></thead>\n<tbody>'
+        for index, (label, *cells) in enumerate(piece.rows):
+            first = _cell("th", label, anchors[index] if anchors else None)
+            yield f"<tr>{first}{''.join(_cell('td', cell) for cell in cells)}</tr>"
+        yield "</tbody>\n</table></div>"
     yield from (f"<p>{_text(note)}</p>" for note in table.notes)
 
 

@@ -12,7 +12,16 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from fadegym.evaluation.table import Table
-from fadegym.reports.document import WIDTH, Area, Part, Picture, Report, printable
+from fadegym.reports.document import (
+    WIDEST_CELL,
+    WIDTH,
+    Area,
+    Part,
+    Picture,
+    Report,
+    pieces,
+    printable,
+)
 
 _PAGE = (11.69, 8.27)
 _MARGIN = (_PAGE[0] - WIDTH) / 2
@@ -20,7 +29,6 @@ _BODY_HEIGHT = _PAGE[1] - 2 * _MARGIN
 _SANS, _MONO = "DejaVu Sans", "DejaVu Sans Mono"
 _TABLE_POINTS = 8.0
 _TABLE_CHARACTERS = int(WIDTH * 72 / (0.603 * _TABLE_POINTS))
-_WIDEST_CELL = 60
 
 
 def write(report: Report, path: Path) -> None:
@@ -79,29 +87,12 @@ class _Pages:
             self._line(line, points, weight=weight)
 
     def table(self, table: Table) -> None:
-        """Long cells wrap, columns that do not fit go on below, and each page has the header."""
-        header, *rows = (
-            [textwrap.wrap(_in_font(printable(cell), _MONO), _WIDEST_CELL) for cell in row]
-            for row in (table.header, *table.rows)
-        )
-        widths = [
-            2 + max((len(line) for cell in column for line in cell), default=0)
-            for column in zip(header, *rows, strict=True)
-        ]
-        for columns in _column_groups(table.header, widths):
-
-            def lines(row: list[list[str]], columns: list[int] = columns) -> list[str]:
-                padded = [[line.ljust(widths[at]) for line in row[at]] for at in columns]
-                return [
-                    "".join(
-                        cell or " " * widths[at] for cell, at in zip(cells, columns, strict=True)
-                    )
-                    for cells in itertools.zip_longest(*padded)
-                ]
-
-            for count, line in enumerate(line for row in rows for line in lines(row)):
+        """Long cells wrap, and the header is repeated on each page."""
+        for piece in pieces(table, _TABLE_CHARACTERS):
+            header, *rows = _aligned([piece.header, *piece.rows])
+            for count, line in enumerate(itertools.chain(*rows)):
                 if self._make_room(0.6 if count == 0 else 0.2) or count == 0:
-                    for names in lines(header):
+                    for names in header:
                         self._line(names, _TABLE_POINTS, family=_MONO, weight="bold")
                 self._line(line, _TABLE_POINTS, family=_MONO)
             self.skip(0.1)
@@ -125,16 +116,23 @@ class _Pages:
         return area
 
 
-def _column_groups(header: list[str], widths: list[int]) -> list[list[int]]:
-    """Each group fits the page and starts with the first column. Theory stays by its metric."""
-    groups = [[0]]
-    for column in range(1, len(widths)):
-        with_theory = 2 if header[column + 1 : column + 2] == ["theory"] else 1
-        needed = sum(widths[at] for at in groups[-1]) + sum(widths[column : column + with_theory])
-        if needed > _TABLE_CHARACTERS and len(groups[-1]) > 1:
-            groups.append([0])
-        groups[-1].append(column)
-    return groups
+def _aligned(rows: list[list[str]]) -> list[list[str]]:
+    """The lines of each row, in columns of fixed width."""
+    wrapped = [
+        [textwrap.wrap(_in_font(printable(cell), _MONO), WIDEST_CELL) for cell in row]
+        for row in rows
+    ]
+    widths = [
+        2 + max(map(len, itertools.chain(*column)), default=0)
+        for column in zip(*wrapped, strict=True)
+    ]
+    return [
+        [
+            "".join(map(str.ljust, line, widths))
+            for line in itertools.zip_longest(*row, fillvalue="")
+        ]
+        for row in wrapped
+    ]
 
 
 def _in_font(text: str, family: str) -> str:

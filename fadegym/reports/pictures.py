@@ -27,8 +27,8 @@ _MAPS_IN_A_PICTURE = 3
 _LEGEND_ENTRIES = 12
 
 COMPARISON_KEY = (
-    "Dots are simulated, with 95% intervals: green for the best baseline, orange for other "
-    "policies than baselines, red if over budget. A diamond is exact theory, and a grey one an "
+    "Dots are simulated, with 95% intervals: green for the best baseline, orange for agents "
+    "and other policies of yours, red if over budget. A diamond is exact theory, and a grey one an "
     "approximation or a bound. An arrow points to a value off the scale."
 )
 
@@ -46,9 +46,9 @@ def plot_rows(plots: Sequence[Plot]) -> list[Picture]:
     return [_plot_row(pair) for pair in _groups(plots, 2)]
 
 
-def map_rows(states: PolicyMap, choices: dict[str, NDArray[np.int64]]) -> list[Picture]:
-    """`choices` holds, by title, each state's index into the labels."""
-    return [_map_row(states, row) for row in _groups([*choices.items()], _MAPS_IN_A_PICTURE)]
+def map_rows(states: PolicyMap, maps: Sequence[tuple[str, NDArray[np.int64]]]) -> list[Picture]:
+    """Each map is a title, and each state's index into the labels."""
+    return [_map_row(states, row) for row in _groups(maps, _MAPS_IN_A_PICTURE)]
 
 
 def _groups(items: Sequence[Any], size: int) -> list[Sequence[Any]]:
@@ -82,7 +82,7 @@ def _comparison(benchmark: Benchmark, rows: Sequence[Row]) -> Picture:
             title = f"Budget: {budget.limit:g}"
             _metric_panel(next(panels), benchmark, rows, constrained[0], budget.limit, title)
 
-    return Picture(f"{headline.name} of each policy, against the reference", height + 0.95, draw)
+    return Picture(f"{headline.name} of each policy, against the reference", height + 0.8, draw)
 
 
 def _metric_panel(
@@ -94,8 +94,8 @@ def _metric_panel(
         marks = [(known.value, at) for at, known in theory if (known.kind == "exact") == exact]
         style: dict[str, Any] = {"color": "black" if exact else _GREY, "fillstyle": "none"}
         axes.plot(*np.reshape(marks, (-1, 2)).T, "D", markersize=7, markeredgewidth=0.8, **style)
-    exact_values = [row.exact(metric.name) for row in rows if row.evaluation is None]
-    _dots(axes, benchmark, rows, estimates, [v for v in exact_values if v is not None], line)
+    unsimulated = [known.value for at, known in theory if rows[at].evaluation is None]
+    _dots(axes, benchmark, rows, estimates, unsimulated, line)
     axes.set_title(title, y=1.0)
     axes.set_xlabel(axis_label(metric))
 
@@ -121,8 +121,16 @@ def _dots(
             continue
         right = place == high
         axes.plot(place, at, ">" if right else "<", color=colour, clip_on=False)
-        text = f"   {estimate.mean:.3g}   "
-        axes.text(place, at, text, ha="right" if right else "left", va="center", size=8)
+        axes.annotate(
+            f"{estimate.mean:.3g}",
+            (place, at),
+            (-7 if right else 7, 0),
+            textcoords="offset points",
+            ha="right" if right else "left",
+            va="center",
+            size=8,
+            bbox={"color": "white", "pad": 1},
+        )
     axes.set(xlim=(low, high), ylim=(len(rows) - 0.4, -0.6), yticks=[])
     axes.hlines(range(len(rows)), low, high, color="#e6e6e6", linewidth=0.8, zorder=0)
     axes.spines["left"].set_visible(False)
@@ -156,14 +164,14 @@ def _colour(row: Row, benchmark: Benchmark) -> Any:
 
 
 def _plot_row(plots: Sequence[Plot]) -> Picture:
-    legend = 0.19 * max(drawing.legend_rows_below(plot) for plot in plots)
+    legend = 0.17 * max(drawing.legend_rows_below(plot) for plot in plots)
 
     def draw(area: Area) -> None:
         for at, plot in enumerate(plots):
-            drawing.draw_plot(area.axes(0.8 + at * WIDTH / 2, 0.42, WIDTH / 2 - 1.0, 2.4), plot)
+            drawing.draw_plot(area.axes(0.8 + at * WIDTH / 2, 0.38, WIDTH / 2 - 1.0, 2.1), plot)
 
     names = "; ".join(f"{plot.title}: {plot.y_label} against {plot.x_label}" for plot in plots)
-    return Picture(names, 3.4 + legend, draw)
+    return Picture(names, 2.97 + legend, draw)
 
 
 def _map_row(states: PolicyMap, maps: Sequence[tuple[str, NDArray[np.int64]]]) -> Picture:
@@ -186,7 +194,9 @@ def _map_row(states: PolicyMap, maps: Sequence[tuple[str, NDArray[np.int64]]]) -
                 interpolation="none",
             )
             for axis, values in ((axes.xaxis, states.x), (axes.yaxis, states.y)):
-                cells = range(0, len(values), math.ceil(len(values) / 6))
+                even = ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=True)
+                marks = even.tick_values(0, max(1, len(values) - 1))
+                cells = [int(mark) for mark in marks if 0 <= mark < len(values)]
                 axis.set_ticks(cells, [f"{values[cell]:.4g}" for cell in cells])
             axes.set_title(title, size=9, y=1.0)
             axes.set(xlabel=states.x_label, ylabel=states.y_label)

@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from fadegym.reproduce.plot import Plot, Series
 
@@ -86,11 +87,14 @@ def draw_plot(axes: Axes, plot: Plot) -> None:
     axes.set_title(textwrap.fill(plot.title, 58), y=1.0)
     axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
     if handles:
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "frameon": False}
-        place: dict[str, Any] = {"ncols": _legend_columns(plot), **below}
+        place: dict[str, Any] = {}
+        if legend_rows_below(plot):
+            under = offset_copy(axes.transAxes, axes.get_figure(), y=-0.38)  # type: ignore[arg-type]
+            place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
+            place |= {"ncols": _legend_columns(plot), "frameon": False}
         # Labels are set afterwards, since a legend drops one that starts with an underscore.
         blanks = ["?"] * len(handles)
-        legend = axes.legend(handles.values(), blanks, **place if legend_rows_below(plot) else {})
+        legend = axes.legend(handles.values(), blanks, **place)
         for text, label in zip(legend.get_texts(), handles, strict=True):
             text.set_text(label)
 
@@ -111,19 +115,28 @@ def set_log_scale(axes: Axes, name: str) -> None:
 
 
 def _log_tick(value: float, position: int | None) -> str:
-    if value <= 0 or 1e-3 <= value <= 1e4:
+    if value <= 0 or 0.999e-3 <= value <= 1e4:
         return f"{value:g}"
     mantissa, exponent = f"{value:.3e}".split("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
     return power if float(mantissa) == 1 else f"{float(mantissa):g}\N{MIDDLE DOT}{power}"
 
 
+def _legend_labels(plot: Plot) -> list[str]:
+    return [label for label in dict.fromkeys(series.label for series in plot.series) if label]
+
+
 def _legend_columns(plot: Plot) -> int:
-    return max(1, min(4, 72 // (8 + max((len(each.label) for each in plot.series), default=0))))
+    """As many as fit under the axes, where a handle takes the room of eight characters."""
+    lengths = [8 + len(label) for label in _legend_labels(plot)]
+    for columns in (4, 3, 2):
+        if sum(part.max(initial=0) for part in np.array_split(lengths, columns)) <= 76:
+            return columns
+    return 1
 
 
 def legend_rows_below(plot: Plot) -> int:
-    entries = len({series.label for series in plot.series} - {""})
+    entries = len(_legend_labels(plot))
     return math.ceil(entries / _legend_columns(plot)) if entries > _LEGEND_ENTRIES_INSIDE else 0
 
 

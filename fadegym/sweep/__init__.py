@@ -1,0 +1,1 @@
+"""A grid of scenarios, policies and seeds, run into one table: `fadegym sweep`."""

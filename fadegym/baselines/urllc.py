@@ -32,7 +32,7 @@ Actions = NDArray[np.int64]
 Observations = NDArray[np.float32]
 Point = tuple[int, ...]
 
-_TUNING_STEPS = 400_000
+_TUNING_STEPS = 300_000
 _KEEP_STEPS = 18
 
 
@@ -100,41 +100,46 @@ def _fixed_metrics(config: UrllcConfig, action: int) -> dict[str, float]:
 
 
 @compiled
-def _invert(queue: Queue, ladder: Actions, keep: int, seen: Observations, into: Actions) -> None:
+def _invert(
+    queue: Queue, ladder: Actions, allowed: Actions, seen: Observations, into: Actions
+) -> None:
     for env in range(len(into)):
         backlog, gain = decode(queue, seen, env)
-        for action in ladder:
-            into[env] = action
+        for rung in range(len(ladder)):
+            into[env] = action = ladder[rung]
             capacity, spread = rate_terms(queue.menu[action, SCALE] * gain)
-            if backlog + queue.arrival - codeword_bits(queue, action, capacity, spread) <= keep:
+            left = backlog + queue.arrival - codeword_bits(queue, action, capacity, spread)
+            if left <= allowed[rung]:
                 break
 
 
-def _ladder(config: UrllcConfig, peak: int, error: int) -> Actions:
-    """The actions of one error target, up to a power."""
-    return np.arange(peak + 1) * len(config.errors()) + error
+def _ladder(config: UrllcConfig, cap: int, error: int, keep: int) -> tuple[Actions, Actions]:
+    """The actions of one error target, and the most bits that each may leave to be chosen."""
+    powers = np.arange(len(config.powers))
+    allowed = np.where(powers < cap, keep, config.arrival_bits * config.delay_slots)
+    return powers * len(config.errors()) + error, allowed
 
 
-def _inverting(config: UrllcConfig, peak: int, error: int, keep: int) -> Policy:
-    return _policy(_invert, config.queue(), _ladder(config, peak, error), keep)
+def _inverting(config: UrllcConfig, *point: int) -> Policy:
+    return _policy(_invert, config.queue(), *_ladder(config, *point))
 
 
 def _inversion_point(
-    config: UrllcConfig, peak: Any = None, error: Any = None, keep: Any = None
+    config: UrllcConfig, cap: Any = None, error: Any = None, keep: Any = None
 ) -> Point:
     limit = config.arrival_bits * config.delay_slots
     keeps = sorted({limit * share // _KEEP_STEPS for share in range(_KEEP_STEPS + 1)})
     if keep is not None:
-        keeps = [_checks.integer("keep", keep, low=0, high=config.buffer_bits())]
-    peaks = _options("peak", peak, config.powers)
-    return _best_inversion(config, peaks, _options("error", error, config.errors()), tuple(keeps))
+        keeps = [_checks.integer("keep", keep, low=0, high=limit)]
+    caps = _options("cap", cap, config.powers)
+    return _best_inversion(config, caps, _options("error", error, config.errors()), tuple(keeps))
 
 
 @functools.lru_cache(maxsize=64)
 def _best_inversion(config: UrllcConfig, *axes: Sequence[int]) -> Point:
-    """Descent along one parameter at a time, from full power and the middle of the other two."""
+    """Descent along one parameter at a time, from the middle of each range."""
     cost = _simulated_cost(config, _inverting)
-    best: Point = (axes[0][-1], *(axis[len(axis) // 2] for axis in axes[1:]))
+    best = tuple(axis[len(axis) // 2] for axis in axes)
     previous = best if all(len(axis) == 1 for axis in axes) else None
     while best != previous:
         previous = best
@@ -147,13 +152,16 @@ def _best_inversion(config: UrllcConfig, *axes: Sequence[int]) -> Point:
     return best
 
 
-def _inversion_metrics(config: UrllcConfig, peak: int, error: int, keep: int) -> dict[str, float]:
-    queue, falling = config.queue(), _ladder(config, peak, error)[::-1]
+def _inversion_metrics(config: UrllcConfig, *point: int) -> dict[str, float]:
+    queue, (actions, allowed) = config.queue(), _ladder(config, *point)
     _control.check_size(queue)
-    needed = np.arange(queue.capacity + 1) + queue.arrival - keep
-    edges = np.column_stack([_control.least_gains(queue, action, needed) for action in falling])
-    edges[:, 0] = 0.0
-    return _control.threshold_metrics(queue, falling, edges)
+    offered = np.arange(queue.capacity + 1) + queue.arrival
+    edges = [
+        _control.least_gains(queue, action, offered - left)
+        for action, left in zip(actions, allowed, strict=True)
+    ]
+    edges[-1][:] = 0.0  # Full power is also the last resort.
+    return _control.threshold_metrics(queue, actions[::-1], np.column_stack(edges[::-1]))
 
 
 @compiled
@@ -265,12 +273,12 @@ SUITES = {
             ),
             Baseline(
                 "inversion",
-                "the least power, up to a peak, that leaves at most `keep` bits waiting; tuned",
-                lambda config, rng, *, peak=None, error=None, keep=None: _inverting(
-                    config, *_inversion_point(config, peak, error, keep)
+                "the least power that leaves `keep` bits, above `cap` only for the deadline; tuned",
+                lambda config, rng, *, cap=None, error=None, keep=None: _inverting(
+                    config, *_inversion_point(config, cap, error, keep)
                 ),
-                lambda config, *, peak=None, error=None, keep=None: exact(
-                    **_inversion_metrics(config, *_inversion_point(config, peak, error, keep))
+                lambda config, *, cap=None, error=None, keep=None: exact(
+                    **_inversion_metrics(config, *_inversion_point(config, cap, error, keep))
                 ),
             ),
             Baseline(

@@ -33,8 +33,8 @@ def _draw_buffer(axes: Any, queue: Queue, backlog: int) -> None:
     axes.axvline(queue.limit, color=_RED)
     axes.set(xlim=(0, queue.capacity + queue.arrival), yticks=[], xlabel="Bits")
     axes.set_title(
-        f"Buffer: {backlog} waiting (blue), {queue.arrival} arriving (orange); "
-        f"more than {queue.limit} left after a slot is late (red)",
+        f"Buffer: {backlog} waiting, {queue.arrival} arriving (orange); "
+        f"bits beyond {queue.limit} miss the deadline (red)",
         fontsize=10,
     )
 
@@ -45,7 +45,9 @@ def _draw_channel(axes: Any, queue: Queue, gain: float) -> None:
     density = np.exp(queue.fading.log_density(gains)) * gains * np.log(10) / 10
     axes.fill_between(decibels, density, color=_GREY)
     axes.axvline(np.clip(now, decibels[2], decibels[-3]), color=_BLUE, linewidth=2.5)
-    axes.set(xlabel="Gain (dB)", ylabel="Density", xlim=decibels[[0, -1]], ylim=(0, None))
+    axes.set(
+        xlabel="Gain (dB)", ylabel="How often", yticks=[], xlim=decibels[[0, -1]], ylim=(0, None)
+    )
     axes.set_title(f"Channel: {now:.1f} dB in this slot (blue)", fontsize=10)
 
 

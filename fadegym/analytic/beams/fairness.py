@@ -5,6 +5,7 @@ weighs S = w + (sum over the children of S^alpha)^(1/alpha), and its top beam ta
 time that its ancestors leave. All of it is done in logarithms.
 """
 
+import contextlib
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -33,6 +34,8 @@ class Allocation:
     def draw(self, slots: int, seed: int | np.random.Generator | None = None) -> NDArray[np.bool_]:
         """An admissible set of beams for each slot. Column means tend to `beam_shares`."""
         slots = _checks.integer("slots", slots, low=1, high=2e8 // self._tree.size)
+        if not isinstance(seed, np.random.Generator | None):
+            seed = _checks.integer("seed", seed, low=0)
         coins = np.random.default_rng(seed).random((slots, self._tree.size))
         return self._tree.activate(coins < self.request_probabilities)
 
@@ -86,8 +89,9 @@ def split_time(
 
 
 def _flows(tree: BeamTree, beams: Any, rates: Any) -> tuple[NDArray[Any], NDArray[Any]]:
-    if all(hasattr(given, "__len__") and len(given) == 0 for given in (beams, rates)):
-        return np.zeros(0, np.int64), np.zeros(0)
+    with contextlib.suppress(TypeError):
+        if len(beams) == len(rates) == 0:
+            return np.zeros(0, np.int64), np.zeros(0)
     beams = _checks.array("flow_beams", beams, whole=True, low=0, high=tree.size - 1)
     rates = _checks.array("flow_rates", rates, above=0)
     if len(beams) != len(rates):

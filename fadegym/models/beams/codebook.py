@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from fadegym import _checks
 from fadegym.errors import InputError, TooLargeError
 from fadegym.models.beams.antenna import AntennaArray
-from fadegym.models.beams.tree import BeamTree
+from fadegym.models.beams.tree import BeamTree, booleans
 
 _NOISE_DBM_PER_HZ = -174.0
 _CANDIDATES = 150  # Steering directions tried within each parent.
@@ -75,7 +75,7 @@ class Codebook:
     ) -> None:
         self.tree, self.cell = BeamTree(parents), cell
         self.gains = _checks.array("gains", gains, ndim=2, low=0)
-        self.regions = np.array(regions, dtype=np.bool_)
+        self.regions = booleans("regions", regions)
         shape = (self.tree.size, len(cell.points))
         if self.gains.shape != shape or self.regions.shape != shape:
             raise InputError(f"regions and gains must have shape {shape}: beams by points")

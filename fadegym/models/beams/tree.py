@@ -72,14 +72,24 @@ class BeamTree:
 
         Beams are on the last axis. An admissible request is granted as it is.
         """
-        asked = np.array(requests, dtype=np.bool_)
+        asked = booleans("requests", requests)
         if asked.shape[-1:] != (self.size,):
             raise InputError(f"requests must have {self.size} columns; got shape {asked.shape}")
         shadowed = np.zeros_like(asked)
-        for beam in self.upward[-2::-1]:
-            parent = self.parents[beam]
-            shadowed[..., beam] = shadowed[..., parent] | asked[..., parent]
+        rows = (-1, self.size)
+        _shade(self.parents, self.upward, asked.reshape(rows), shadowed.reshape(rows))
         return asked & ~shadowed
+
+
+def booleans(name: str, value: Any) -> NDArray[np.bool_]:
+    """A new array, from true and false or from 1 and 0."""
+    try:
+        given = np.asarray(value)
+    except ValueError:
+        given = np.empty(0, object)
+    if given.dtype.kind not in "biuf" or (given.astype(np.bool_) != given).any():
+        raise InputError(f"{name} must be an array of true and false; got {_checks.brief(value)}")
+    return given.astype(np.bool_, order="C")
 
 
 def regular_tree(degree: int, height: int) -> tuple[int, ...]:
@@ -110,6 +120,19 @@ def _peel_leaves(
             if beam >= 0:
                 waiting[beam] -= 1
     return listed
+
+
+@compiled
+def _shade(
+    parents: NDArray[np.int64],
+    upward: NDArray[np.int64],
+    asked: NDArray[np.bool_],
+    shadowed: NDArray[np.bool_],
+) -> None:
+    for row in range(len(asked)):
+        for place in range(len(upward) - 2, -1, -1):
+            parent = parents[upward[place]]
+            shadowed[row, upward[place]] = shadowed[row, parent] | asked[row, parent]
 
 
 @compiled

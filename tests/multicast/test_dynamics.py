@@ -120,7 +120,9 @@ def test_an_outage_waits_and_sends_nothing():
     assert [env.simulator.tally(name)[0] for name in ("served", "energy")] == [0, 0]
     with pytest.warns(fadegym.ReliabilityWarning) as caught:
         fadegym.evaluate("MulticastPower", "constant", steps=5000, power=1e-6, r_eps=0.5, files=5)
-    assert {"outages", "settling:"} <= {word for w in caught for word in str(w.message).split()}
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "100% of the services were outages" in said
+    assert "not settling" in said
 
 
 @pytest.mark.parametrize("config", [{}, {"streams": 2}, {"scheme": "mmf-rs"}])

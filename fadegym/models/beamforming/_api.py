@@ -9,6 +9,7 @@ from fadegym import _checks
 from fadegym.errors import InputError
 from fadegym.models.beamforming._one_beam import one_beam
 from fadegym.models.beamforming._problem import MAX_STREAMS, RS, SCHEMES, Complexes, Flags
+from fadegym.models.beamforming._rates import achieved
 from fadegym.models.beamforming._several_beams import several_beams
 
 _LARGEST = 1e50  # Of an amplitude or a power: their products stay finite.
@@ -52,7 +53,8 @@ def solve(
     if _checks.choice("method", method, ("fast", "slsqp")) == "slsqp":
         from fadegym.models.beamforming._slsqp import slsqp  # SciPy's optimisers are slow to load.
 
-        rate, carried = slsqp(channels, wants, power, index, weights)
+        slsqp(channels, wants, power, index, weights)
+        rate, carried = achieved(channels, wants, index, weights)
     elif streams == 1 and index != RS:
         rate = one_beam(channels, wants, power, weights)
         carried = (rate, 0.0, 0.0, 0.0)

@@ -19,7 +19,9 @@ def on_demand(kernel: Callable[..., Any], signature: Any) -> Callable[[tuple[Any
     """A stand-in that compiled code calls, with a tuple of arguments, in place of `kernel`."""
     if numba.config.DISABLE_JIT:
         return lambda arguments: kernel(*arguments)
-    locate = functools.partial(_address, kernel.__module__, kernel.__name__, signature.args)
+    locate = functools.partial(
+        _address, kernel.__module__, kernel.__name__, signature.return_type, signature.args
+    )
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         convention = context.call_conv
@@ -61,8 +63,9 @@ def _remembered(context: Any, builder: Any, locate: Callable[[], int]) -> Any:
     return builder.load(slot)
 
 
-def _address(module: str, name: str, arguments: tuple[Any, ...]) -> int:
+def _address(module: str, name: str, returns: Any, arguments: tuple[Any, ...]) -> int:
     kernel = getattr(sys.modules[module], name)
     kernel.compile(arguments)
     result = kernel.overloads[arguments]
+    assert result.signature.return_type == returns, result.signature
     return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
 from fadegym._jit import compiled
@@ -15,8 +16,36 @@ Complexes = NDArray[np.complex128]
 Flags = NDArray[np.bool_]
 PerStream = tuple[float, float, float, float]
 
+# Numba's names for those, and for a rate per file with the rates of the streams.
+COMPLEXES, FLAGS = types.complex128[:, ::1], types.boolean[:, ::1]
+RATES = types.Tuple((types.float64, types.UniTuple(types.float64, MAX_STREAMS)))
 
-@compiled(fastmath={"reassoc", "contract"})
+# For functions that only compiled code calls: without a Python entry they compile faster.
+routine = compiled(no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath=True)
+helper = compiled(no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath=True, forceinline=True)
+
+SILENT = 1e-200  # A user with a lower gain cannot be served, and has no say in the beams.
+
+
+@routine
+def decoded_by(wants: Flags, scheme: int, user: int) -> int:
+    """The streams that a user decodes, as a bit mask."""
+    mask = 0
+    for stream in range(len(wants)):
+        mask |= int(wants[stream, user]) << stream
+    return (1 << len(wants)) - 1 if mask and scheme == SIC else mask
+
+
+@routine
+def gain(vectors: Complexes, row: int) -> float:
+    total = 0.0
+    for antenna in range(vectors.shape[1]):
+        value = vectors[row, antenna]
+        total += value.real * value.real + value.imag * value.imag
+    return total
+
+
+@routine
 def received(channels: Complexes, user: int, weights: Complexes, beam: int) -> float:
     """The power |h^H w|^2 that a user receives from a beam."""
     real = imag = 0.0

@@ -1,21 +1,25 @@
 """The beamformers, for compiled code. Nothing here checks its input."""
 
-from numba import types
+from numba import float64, int64
 
 from fadegym._jit import compiled
 from fadegym.models.beamforming._linking import on_demand
 from fadegym.models.beamforming._one_beam import one_beam
-from fadegym.models.beamforming._problem import MAX_STREAMS, RS, Complexes, Flags, user_rate
+from fadegym.models.beamforming._problem import (
+    COMPLEXES,
+    FLAGS,
+    RATES,
+    RS,
+    Complexes,
+    Flags,
+    user_rate,
+)
 from fadegym.models.beamforming._several_beams import several_beams
 
 __all__ = ["beamform", "user_rate"]
 
-_COMPLEXES, _FLAGS = types.complex128[:, ::1], types.boolean[:, ::1]
-_SOLUTION = types.Tuple((types.float64, types.UniTuple(types.float64, MAX_STREAMS)))
-_one_beam = on_demand(one_beam, types.float64(_COMPLEXES, _FLAGS, types.float64, _COMPLEXES))
-_several_beams = on_demand(
-    several_beams, _SOLUTION(_COMPLEXES, _FLAGS, types.float64, types.int64, _COMPLEXES)
-)
+_one_beam = on_demand(one_beam, float64(COMPLEXES, FLAGS, float64, COMPLEXES))
+_several_beams = on_demand(several_beams, RATES(COMPLEXES, FLAGS, float64, int64, COMPLEXES))
 
 
 @compiled
@@ -26,7 +30,7 @@ def beamform(
 
     `channels` is (users, antennas), `wants` is (streams, users) and `weights` is (streams + 1,
     antennas), all C-contiguous. The last row of `weights` is the common beam of `mmf-rs`. The
-    channel of a user who wants nothing is not read.
+    channel of a user who wants nothing is not read; if nobody wants anything, the rate is infinite.
     """
     if len(wants) == 1 and scheme != RS:
         return _one_beam((channels, wants, power, weights))

@@ -7,7 +7,7 @@ from typing import Any
 from fadegym import _literals
 from fadegym.cli import options as shared
 from fadegym.envs import catalogue
-from fadegym.evaluation.comparison import bench
+from fadegym.evaluation.comparison import Benchmark, bench
 from fadegym.reports import records, writing
 
 
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     report = None if options.report is None else writing.checked_path(options.report)
-    results = []
+    results: list[Benchmark] = []
     for entry, fields in _scenarios(options):
         result = bench(
             entry.id,

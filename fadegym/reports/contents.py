@@ -178,8 +178,8 @@ def _maps(entry: Entry, config: Config, seed: int, policies: list[str]) -> list[
         "States count alike here, however rarely they occur, and actions that differ may tie. "
         "A policy that samples its actions is shown by one draw."
     )
-    blocks = [*pictures.map_rows(states, titled), *([note] if len(titled) > 1 else [])]
-    return [Part(f"Policy map: {states.title}", blocks)] if titled else []
+    heading, notes = f"Policy map: {states.title}", [note] if len(titled) > 1 else []
+    return [Part(heading, [*pictures.map_rows(states, titled), *notes])] if titled else []
 
 
 def _choices(

@@ -48,7 +48,7 @@ def read_blocks(path: str | os.PathLike[str], overrides: dict[str, Any], seed: i
         axes = _axes(top) | _axes(own) | {name: [value] for name, value in overrides.items()}
         tables = _listed("train", merged["train"], dict) if "train" in merged else []
         trainings = [run for table in tables for run in _trainings(table)]
-        policies = [] if trainings else None
+        policies: list[str] | None = [] if trainings else None
         if "policies" in merged and (merged["policies"] != [] or not trainings):
             policies = _listed("policies", merged["policies"], str)
         steps = merged.get("steps")

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: bench agents test
+.PHONY: bench agents test test-install
 
 # Every baseline and shipped agent on every environment, against the theory.
 bench: .venv/.bench
@@ -16,6 +16,10 @@ test: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest --quiet --numprocesses 2
+
+# From a wheel, from git, and with the lowest versions that pyproject.toml admits.
+test-install: | $(BIN)/python
+	$(BIN)/python tests/release/installs.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fadegym needs Python 3.11 or later; try: make PYTHON=python3.11")'

@@ -1,0 +1,120 @@
+"""The environments inside other people's code: worker processes, wrappers and registries."""
+
+import functools
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import wrappers
+from gymnasium.vector import AutoresetMode
+from sb3_contrib.common.maskable.utils import get_action_masks
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor, VecNormalize
+
+from fadegym.agents.vec_env import NativeVecEnv
+from fadegym.envs import catalogue
+
+every_id = pytest.mark.parametrize("env_id", [entry.id for entry in catalogue.ENTRIES])
+
+
+def play(envs, steps=25):
+    envs.action_space.seed(0)
+    return [envs.step(envs.action_space.sample()) for _ in range(steps)]
+
+
+@pytest.mark.parametrize(
+    ("name", "mode"),
+    [("MulticastPower", AutoresetMode.NEXT_STEP), ("VideoSon", AutoresetMode.SAME_STEP)],
+)
+def test_async_workers_under_spawn_match_the_native_vector(name, mode):
+    env_id = f"fadegym:fadegym/{name}-v0"
+    native = gym.make_vec(env_id, 2, max_episode_steps=10, autoreset_mode=mode)
+    maker = functools.partial(gym.make, env_id, max_episode_steps=10)
+    workers = gym.vector.AsyncVectorEnv([maker] * 2, context="spawn", autoreset_mode=mode)
+    try:
+        np.testing.assert_array_equal(native.reset(seed=[1, 2])[0], workers.reset(seed=[1, 2])[0])
+        for ours, theirs in zip(play(native), play(workers), strict=True):
+            np.testing.assert_equal(ours[:4], theirs[:4])
+            np.testing.assert_array_equal(ours[4]["cost"], theirs[4].get("cost", 0))
+    finally:
+        workers.close()
+
+
+def test_subproc_vec_env_under_spawn_matches_the_native_one():
+    env_id = "fadegym:fadegym/AccessPoint-v0"
+    native = NativeVecEnv(env_id, 1, seed=3)
+    worker = make_vec_env(
+        env_id, seed=3, vec_env_cls=SubprocVecEnv, vec_env_kwargs={"start_method": "spawn"}
+    )
+    try:
+        np.testing.assert_array_equal(native.reset(), worker.reset())
+        for _ in range(40):
+            np.testing.assert_array_equal(
+                masks := get_action_masks(native), get_action_masks(worker)
+            )
+            ours, theirs = (envs.step(masks.argmax(axis=1)) for envs in (native, worker))
+            np.testing.assert_array_equal(ours[0], theirs[0])
+            np.testing.assert_allclose(ours[1], theirs[1], rtol=1e-6)
+    finally:
+        worker.close()
+
+
+@every_id
+def test_common_wrappers_keep_the_run(env_id):
+    plain = gym.make(env_id, max_episode_steps=12)
+    env = wrappers.RecordEpisodeStatistics(gym.make(env_id, max_episode_steps=12))
+    env = wrappers.NormalizeReward(wrappers.NormalizeObservation(env))
+    env = wrappers.FrameStackObservation(wrappers.TimeAwareObservation(env), 3)
+    env = wrappers.Autoreset(wrappers.FlattenObservation(env))
+    plain.reset(seed=5), env.reset(seed=5)
+    total = sum(step[1] for step in play(plain, 12))
+    steps = play(env, 20)
+    assert steps[11][4]["episode"]["r"] == pytest.approx(total)
+    assert all(np.isfinite(step[0]).all() and np.isfinite(step[1]) for step in steps)
+    assert env.get_wrapper_attr("action_masks")().dtype == bool
+
+
+@every_id
+def test_vector_wrappers_count_whole_episodes(env_id):
+    envs = gym.make_vec(env_id, 3, max_episode_steps=8)
+    envs = wrappers.vector.RecordEpisodeStatistics(envs)
+    envs = wrappers.vector.DictInfoToList(wrappers.vector.NormalizeObservation(envs))
+    envs.reset(seed=0)
+    steps = play(envs, 17)
+    for row in range(3):
+        episode = steps[16][4][row]["episode"]
+        assert episode["l"] == 8
+        assert episode["r"] == pytest.approx(sum(step[1][row] for step in steps[9:]))
+
+
+@every_id
+def test_sb3_wrappers_see_each_episode_end(env_id):
+    envs = VecNormalize(VecMonitor(NativeVecEnv(env_id, 2, seed=0, max_episode_steps=5)))
+    envs.reset()
+    envs.action_space.seed(0)
+    for _ in range(5):
+        *_, dones, infos = envs.step(np.array([envs.action_space.sample()] * 2))
+    assert dones.all()
+    assert [info["episode"]["l"] for info in infos] == [5, 5]
+    assert all(info["TimeLimit.truncated"] and "terminal_observation" in info for info in infos)
+
+
+def test_a_scenario_can_be_registered_under_another_name(monkeypatch):
+    monkeypatch.setattr(gym.envs.registration, "registry", dict(gym.registry))
+    spec = gym.spec("fadegym/AmcBuffer-v0")
+    gym.register(
+        "mine/SmallBuffer-v0",
+        entry_point=spec.entry_point,
+        vector_entry_point=spec.vector_entry_point,
+        kwargs={**spec.kwargs, "capacity": 7},
+    )
+    assert gym.make("mine/SmallBuffer-v0").unwrapped.config.capacity == 7
+    assert gym.make_vec("mine/SmallBuffer-v0", 2).unwrapped.config.capacity == 7
+
+
+def test_importing_loads_no_extra_and_no_compiler():
+    program = "import sys, fadegym; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert {"torch", "matplotlib", "dask", "numba", "scipy"}.isdisjoint(loaded)

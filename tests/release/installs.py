@@ -1,0 +1,99 @@
+"""Install fadegym as users do, outside the checkout, and use it. Run by `make test-install`.
+
+It takes some minutes and downloads packages, so `make test` leaves it out. It installs
+the last commit.
+
+    python tests/release/installs.py [wheel] [git] [lowest]
+"""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import tomllib
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+FIRST_STEP = """
+import gymnasium, sys
+env = gymnasium.make("fadegym:fadegym/AmcBuffer-v0")
+env.reset(seed=0), env.step(0)
+print(len(type(env.unwrapped.simulator).step_kernel.stats.cache_hits))
+"""
+
+
+class Install:
+    def __init__(self, folder, *requirements):
+        self.folder = folder
+        venv.create(folder / "venv", with_pip=True)
+        self.run("pip", "install", "--quiet", *requirements)
+
+    def run(self, program, *words, status=0):
+        # A home for Numba's cache, where the package's own folder is closed to it.
+        variables = {**os.environ, "XDG_CACHE_HOME": str(self.folder / "cache")}
+        command = [self.folder / "venv" / "bin" / program, *map(str, words)]
+        done = subprocess.run(
+            command, cwd=self.folder, env=variables, text=True, capture_output=True, check=False
+        )
+        assert done.returncode == status, f"{command}\n{done.stdout}\n{done.stderr}"
+        return done.stdout if status == 0 else done.stderr
+
+    def bench(self, *words):
+        for table in json.loads(self.run("fadegym", "bench", "--json", *words))["benchmarks"]:
+            assert "trained" in [row["policy"] for row in table["rows"]], table["env_id"]
+
+    def make_read_only(self):
+        package = next(self.folder.glob("venv/lib/*/site-packages/fadegym"))
+        for cache in list(package.rglob("__pycache__")):
+            # A file in the folder's place stops root as well, which permissions would not.
+            for item in cache.iterdir():
+                item.unlink()
+            cache.rmdir()
+            cache.touch()
+
+
+def build_wheel(folder):
+    source = folder / "source"
+    subprocess.run(["git", "clone", "--quiet", ROOT, source], check=True)
+    pip = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps"]
+    subprocess.run([*pip, "--wheel-dir", folder, source], check=True)
+    return next(folder.glob("fadegym-*.whl"))
+
+
+def wheel(folder):
+    """The core alone, read-only."""
+    install = Install(folder, build_wheel(folder))
+    install.make_read_only()
+    assert [install.run("python", "-c", FIRST_STEP).strip() for _ in range(2)] == ["0", "1"]
+    install.bench()
+    for extra, words in {
+        "agents": ["train", "AmcBuffer"],
+        "plot": ["bench", "AmcBuffer", "--report", "report.html"],
+    }.items():
+        assert f'pip install ".[{extra}]"' in install.run("fadegym", *words, status=2)
+
+
+def git(folder):
+    Install(folder, f"git+{ROOT.as_uri()}").bench("AmcBuffer")
+
+
+def lowest(folder):
+    """The least version of each core dependency, and of Matplotlib, that pyproject.toml admits."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = [*project["dependencies"], *project["optional-dependencies"]["plot"]]
+    pins = [re.sub(r">=([\d.]+).*", r"==\1", requirement) for requirement in wanted]
+    install = Install(folder, build_wheel(folder), *pins, "pytest")
+    install.bench("--report", "report.html")
+    pinned = folder / "source" / "tests" / "release" / "test_trajectories.py"
+    install.run("pytest", "--quiet", "--noconftest", pinned)
+
+
+if __name__ == "__main__":
+    cases = {case.__name__: case for case in (wheel, git, lowest)}
+    for name in sys.argv[1:] or cases:
+        with tempfile.TemporaryDirectory() as scratch:
+            cases[name](Path(scratch))
+        print(f"{name}: passed", flush=True)

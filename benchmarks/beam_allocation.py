@@ -12,7 +12,7 @@ import numpy as np
 from fadegym.analytic.beams import alpha_fair
 
 SIZES = (100, 1_000, 10_000, 30_000, 100_000)
-FITTED = slice(2, None)  # Below this, the fixed cost of a call hides the growth.
+FITTED = slice(1, None)  # Below this, the fixed cost of a call hides the growth.
 ALPHAS = (0, 1, 2, np.inf)
 FLOWS_PER_BEAM = 3
 SHAPES = {
@@ -36,6 +36,8 @@ def seconds(shape, size, alpha):
 
 
 if __name__ == "__main__":
+    # After freeing a large block the allocator reuses its memory, so no size pays for page faults.
+    np.ones(4_000_000)
     print("CPU nanoseconds per beam, by the number of beams")
     print("tree    alpha" + "".join(f"{size:9,}" for size in SIZES) + "  time grows as")
     for shape in SHAPES:

@@ -51,7 +51,7 @@ def _curves(kinds: Kinds, x: Floats, table: Sequence[Floats]) -> list[Series]:
     ]
 
 
-def _points(label: str, colour: int, found: dict[float, Sequence[float]]) -> Series:
+def _points(label: str, colour: int, found: dict[float, Floats]) -> Series:
     mean, low, high = np.transpose(list(found.values()))
     return Series(f"{label}, simulated", list(found), mean, low, high, "points", colour)
 

@@ -123,5 +123,5 @@ def _choices(
     for beam in tree.upward[:-1]:
         busy_below[:, tree.parents[beam]] |= busy_below[:, beam] | busy[:, beam]
     wasteful = np.where(requests, ~busy[:, None], (busy & ~busy_below)[:, None])
-    allowed = ~(wasteful & (tree.degrees > 0)).any(axis=2)
+    allowed = np.asarray(~(wasteful & (tree.degrees > 0)).any(axis=2))
     return tree.activate(requests & busy[:, None]), allowed

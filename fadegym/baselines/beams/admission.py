@@ -21,8 +21,8 @@ _MAP_POINTS = 41
 def _metrics(config: BeamAdmissionConfig, blocking: NDArray[np.float64]) -> dict[str, Theory]:
     traffic = config.traffic()
     return exact(
-        weighted_loss=blocking @ (traffic.weights * traffic.arrival_rates),
-        blocking=blocking @ traffic.shares,
+        weighted_loss=float(blocking @ (traffic.weights * traffic.arrival_rates)),
+        blocking=float(blocking @ traffic.shares),
         **{f"blocking_{beam}": blocking[beam] for beam in np.flatnonzero(traffic.shares)},
     )
 

@@ -125,7 +125,7 @@ def _send_block(params: _Params, state: _State, batch: Batch, env: Index, beam: 
 @compiled
 def _reset(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
     for row in envs:
-        env = np.uint64(row)
+        env: Index = np.uint64(row)
         for beam in range(len(params.parents)):
             state.flows[env, beam] = state.flows_below[env, beam] = state.rate_below[env, beam] = 0
             _show(params, state, batch, env, beam)
@@ -135,13 +135,14 @@ def _reset(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
 def _step(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
     beams = len(params.parents)
     for row in envs:
-        env = np.uint64(row)
+        env: Index = np.uint64(row)
         # One row of scratch for the whole call stays in the cache, and is no other thread's.
         flows, sums = state.flows[env], state.scratch[envs[0]]
         drift = _shaping.drift(params.shaping, params.capacity, flows, batch.actions[env], sums)
         tick = uniform(batch.rng, env, _EVENTS)
         interval = interval_of(params.starts, tick)
-        beam, change = params.owners[interval], 0
+        beam: Index = params.owners[interval]
+        change = 0
         if interval < np.uint64(beams):
             change = _arrive(params, state, batch, env, beam)
         else:

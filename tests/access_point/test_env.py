@@ -109,7 +109,8 @@ def test_a_large_system_is_simulated_without_theory():
     fields = {"arrival_rates": [0.02] * 30}
     with pytest.warns(ReliabilityWarning, match="exact values are left out"):
         assert fadegym.analyze("AccessPoint", **fields)["load"] == pytest.approx(0.6)
-    table = fadegym.bench("AccessPoint", steps=1, arrival_rates=[2] * 7, capacity=1)
+    overloaded = {"arrival_rates": [20] * 7, "capacity": 1, "doppler": 5}
+    table = fadegym.bench("AccessPoint", steps=1, **overloaded)
     assert table.best not in (None, "optimal")
     assert any("gaps are to the best baseline" in note for note in table.notes)
     with pytest.raises(TooLargeError):

@@ -105,12 +105,35 @@ def test_a_complex_correlation_is_taken_as_it_is_or_from_a_file(tmp_path):
     assert config.snr_law().mean == pytest.approx(10**2.5 / 5.001, rel=1e-3)
 
 
-def test_a_mode_table_from_a_file_may_list_mode_0(tmp_path):
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2 90.25 3.5\n4 53.4 0.376\n",
+        "mode,packets,a,g\noff,0,0,0\nQPSK,2,90.25,3.5\n16-QAM,4,53.4,0.376\n",
+        "n;g_n;a_n;Packets/frame;rate\n1;3,5;90,25;2;1/2\n2;0,376;53,4;4;3/4\n",
+        "# packets g a\n2 3.5 90.25\n4 0.376 53.4\n",
+    ],
+)
+def test_a_mode_table_from_a_file(tmp_path, text):
     path = tmp_path / "modes.csv"
-    path.write_text("mode,packets,a,g\noff,0,0,0\nQPSK,2,90.25,3.5\nQAM16,4,53.4,0.376\n")
+    path.write_text(text)
     chain = AmcBufferConfig(modes=path).channel()
     assert chain.packets.tolist() == [0, 2, 4]
     assert chain.edges[1:] == pytest.approx(np.log([9025, 5340]) / [3.5, 0.376])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("packets,a,knee\n2,90.25,1.09\n4,53.4,10.2\n", "line 1: needs one column headed 'g'"),
+        ("mode,packets,a,g\nA,2,3,0.5\nB,4,3,0.1\nTotal,6,6,0.6\n", "line 4: is the total"),
+    ],
+)
+def test_a_faulty_mode_file_is_refused(tmp_path, text, words):
+    path = tmp_path / "modes.csv"
+    path.write_text(text)
+    with pytest.raises(InputError, match=words):
+        AmcBufferConfig(modes=path)
 
 
 @pytest.mark.parametrize(

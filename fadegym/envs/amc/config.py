@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import os
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -12,6 +13,7 @@ from fadegym.envs.config import Config, Matrix, setting
 from fadegym.errors import InputError
 from fadegym.models.amc import snr
 from fadegym.models.amc.channel import ModeChain, mode_chain
+from fadegym.models.amc.mode_file import read_modes
 from fadegym.models.amc.modes import MAX_PACKETS, MODES, mode_thresholds
 from fadegym.models.amc.traffic import (
     MAX_POISSON_RATE,
@@ -63,7 +65,7 @@ class AmcBufferConfig(Config):
     transmit_correlation: float | Matrix = setting(0.0, "Between neighbours, or a matrix")
     receive_correlation: float | Matrix = setting(0.0, "Between neighbours, or a matrix")
     stream: int = setting(0, "The stream that this buffer feeds, from 0", low=0)
-    modes: Matrix = setting(MODES, "Rows of packets per frame, a and g, from mode 1")
+    modes: Matrix = setting(MODES, "Rows of packets per frame, a and g, or their text file")
     target_per: float = setting(
         0.01, "Packet error rate whose thresholds cut the SNR bins", above=0, below=1
     )
@@ -73,6 +75,8 @@ class AmcBufferConfig(Config):
 
     @classmethod
     def clean(cls, name: str, value: Any) -> Any:
+        if name == "modes" and isinstance(value, str | os.PathLike):
+            value = read_modes(value)
         # A config holds real numbers only, so the imaginary part goes beside the real one.
         with contextlib.suppress(ValueError):
             if name.endswith("_correlation") and np.iscomplexobj(value) and np.ndim(value) == 2:

@@ -15,7 +15,7 @@ __all__ = ["RESOLUTION", "OfflinePlan", "offline_optimum"]
 RESOLUTION = 0.01
 """Seconds within which two plans count as having reached a chunk at the same time."""
 
-_MAX_WORK = 10**7
+_MAX_WORK = 10**10  # About three minutes.
 _MAX_PLANS = 2 * 10**7
 
 # A plan so far: its QoE with and without the charge for stalls, and where it leaves the player.
@@ -44,10 +44,10 @@ def offline_optimum(player: Player, links: Links, resolution: float = RESOLUTION
     resolution = _checks.number("resolution", resolution, low=1e-9)
     chunks, levels = player.sizes.shape
     traces = len(links.starts) - 1
-    if (work := traces * chunks * levels**2) > _MAX_WORK:
+    if (work := traces * chunks**2 * levels**3) > _MAX_WORK:
         raise TooLargeError(
-            f"the offline optimum is limited to traces x chunks x levels^2 = {_MAX_WORK:,}; "
-            f"this scenario has {work:,}"
+            f"the offline optimum is limited to traces x chunks^2 x levels^3 = {_MAX_WORK:.0e}; "
+            f"this scenario has {work:.3g}"
         )
     paths = np.array([_best_path(player, links, trace, resolution) for trace in range(traces)])
     return OfflinePlan(

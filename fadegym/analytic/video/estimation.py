@@ -28,7 +28,7 @@ def estimate_moments(throughput: ArrayLike, interval: ArrayLike) -> Estimate:
 
     The variance sums the autocovariances of the data received for as long as adjacent pairs of
     them are positive (Geyer's initial positive sequence). It is never less than independent samples
-    would give, so on n such samples it runs high, by the share 3 / sqrt(n). It is zero for one
+    would give, so on n such samples it runs high, by up to 3 / sqrt(n). It is zero for one
     sample, and runs low on a series of few correlation times.
     """
     rates, lengths = broadcast(

@@ -132,6 +132,5 @@ class VideoTrace(Simulator):
         return Episodes(len(self.trace_names), self.config.chunks - 1, fixed=True)
 
     def begin_evaluation(self) -> None:
-        usual, self.params = self.params, (*self.params[:-1], _IN_ORDER)
         self.reset()
-        self.params = usual
+        _reset((*self.params[:-1], _IN_ORDER), self.state, self.batch, self.all_envs)

@@ -9,6 +9,9 @@ qualities, as one number or a matrix. The cost per unit of time is the total que
 A `scheduler` is a name in `fadegym.models.access_point.SCHEDULERS`, or a function of queues and
 qualities, both of shape (states, users), that returns the user to serve in each state or the
 shares of time in that shape.
+
+After Evdokimova, De Turck, Wittevrongel and Fiems, "An Analytical Performance Evaluation Tool for
+Wireless Access Points with Opportunistic Scheduling".
 """
 
 from fadegym.analytic.access_point._api import (

@@ -5,14 +5,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
 from fadegym.analytic import video
 from fadegym.baselines.video import theory
 from fadegym.baselines.video.tuning import check_size
 from fadegym.envs.video import VideoSonConfig
-from fadegym.evaluation.intervals import from_pulls
+from fadegym.evaluation.intervals import Estimate, from_pulls
 from fadegym.evaluation.measure import evaluate
 from fadegym.models import tcp
 from fadegym.models.tcp.flows import Flow
@@ -34,12 +34,14 @@ _TARGETS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5)
 _LOSSES = "Loss rate (1/s)"
 
 
-def _averages(x: Floats, samples: Sequence[Floats]) -> Series:
+def _points(label: str, x: ArrayLike, estimates: Sequence[Estimate]) -> Series:
+    mean, low, high = np.array([dataclasses.astuple(estimate) for estimate in estimates]).T
+    return Series(label, x, mean, low, high, "points")
+
+
+def _averages(x: ArrayLike, samples: Sequence[Floats]) -> Series:
     """The mean of each set of independent samples."""
-    estimates = [from_pulls(float(sample.mean()), sample) for sample in samples]
-    return Series(
-        "Simulated", x, *np.array([dataclasses.astuple(e) for e in estimates]).T, "points"
-    )
+    return _points("Simulated", x, [from_pulls(float(each.mean()), each) for each in samples])
 
 
 def _shares(label: str, x: Sequence[float], trials: Sequence[NDArray[np.bool_]]) -> Series:
@@ -189,8 +191,7 @@ def _son(seed: int, quick: bool) -> list[Plot]:
                 evaluate("VideoSon", "son-each-chunk", steps=steps, seed=seed, **c.changes())
                 for c in aimed
             )
-            rows = [dataclasses.astuple(result.metrics["starvation"]) for result in results]
-            again.append(Series(name, targets, *np.array(rows).T, "points"))
+            again.append(_points(name, targets, [each.metrics["starvation"] for each in results]))
     labels = "Target", "Simulated starvation probability"
     return [
         Plot("SON once, at the start", *labels, once),

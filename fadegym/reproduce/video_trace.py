@@ -1,7 +1,11 @@
 """The plot by which the literature compares bitrate rules: QoE over the traces."""
 
-import numpy as np
+import dataclasses
 
+import numpy as np
+from numpy.typing import NDArray
+
+from fadegym.baselines.suite import Policy
 from fadegym.baselines.video_trace import SUITES
 from fadegym.envs.rollout import play
 from fadegym.envs.video_trace import VideoTrace, VideoTraceConfig
@@ -13,6 +17,11 @@ __all__ = ["FIGURES", "scenario_plots"]
 FIGURES: tuple[Figure, ...] = ()
 
 
+def _sorted_scores(config: VideoTraceConfig, policy: Policy) -> NDArray[np.float64]:
+    totals = play(VideoTrace, config, lambda observations, _: policy(observations))
+    return np.sort(totals.column("qoe") / totals.column("chunks"))
+
+
 def scenario_plots(config: VideoTraceConfig, seed: int) -> list[Plot]:
     """The distribution of each baseline's QoE."""
     series = []
@@ -22,9 +31,8 @@ def scenario_plots(config: VideoTraceConfig, seed: int) -> list[Plot]:
             policy = baseline.build(config, np.random.default_rng(seed))
         except TooLargeError:
             continue
-        totals = play(VideoTrace, config, lambda seen, _, act=policy: act(seen), seed=seed)
-        scores = np.sort(totals.column("qoe") / totals.column("chunks"))
+        scores = _sorted_scores(config, policy)
         shares = np.arange(len(scores) + 1).repeat(2)[1:-1] / len(scores)
-        style = "dashed" if baseline.bound else "line"
-        series.append(Series(baseline.name, scores.repeat(2), shares, style=style))
+        steps = Series(baseline.name, scores.repeat(2), shares)
+        series.append(dataclasses.replace(steps, style="dashed") if baseline.bound else steps)
     return [Plot("QoE over the traces", "QoE of a trace", "Share of traces at or below", series)]

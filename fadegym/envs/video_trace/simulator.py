@@ -133,4 +133,5 @@ class VideoTrace(Simulator):
 
     def begin_evaluation(self) -> None:
         self.reset()
-        _reset((*self.params[:-1], _IN_ORDER), self.state, self.batch, self.all_envs)
+        player, links, scales, _ = self.params
+        _reset((player, links, scales, _IN_ORDER), self.state, self.batch, self.all_envs)

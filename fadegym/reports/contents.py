@@ -27,6 +27,7 @@ from fadegym.reproduce import index
 from fadegym.reproduce.plot import Plot, Series
 
 _LONGEST_VALUE = 2000
+_LONGEST_TITLE = 80
 
 
 def benchmark_section(benchmark: Benchmark, with_theory: bool) -> Section:
@@ -43,7 +44,7 @@ def benchmark_section(benchmark: Benchmark, with_theory: bool) -> Section:
         *(_theory(entry, config, seed) if with_theory else ()),
         _inputs(config, {"seed": seed}, folded=not with_theory),
     ]
-    return Section(table.title, parts)
+    return Section(_title(entry.id, config), parts)
 
 
 def analysis_section(entry: Entry, analysis: Analysis, seed: int) -> Section:
@@ -54,7 +55,7 @@ def analysis_section(entry: Entry, analysis: Analysis, seed: int) -> Section:
         *_maps(entry, config, seed, [OPTIMAL, suite_of(entry).baselines[0].name]),
         Part("Analytic values", [table]),
     ]
-    return Section(table.title, parts)
+    return Section(_title(entry.id, config), parts)
 
 
 def summary(benchmarks: Sequence[Benchmark]) -> Table:
@@ -62,7 +63,10 @@ def summary(benchmarks: Sequence[Benchmark]) -> Table:
     rows = []
     for benchmark in benchmarks:
         headline = benchmark.metrics[0]
-        row = [_short_title(benchmark), pictures.axis_label(headline)]
+        row = [
+            _title(catalogue.find(benchmark.env_id).name, benchmark.config),
+            pictures.axis_label(headline),
+        ]
         best = benchmark.best
         row += [best, f"{benchmark.row(best).value(headline.name):.4g}"] if best else ["", ""]
         agent = next((each for each in benchmark.rows if each.policy == TRAINED), None)
@@ -77,12 +81,14 @@ def summary(benchmarks: Sequence[Benchmark]) -> Table:
     return Table("Summary", header, [row + [""] * (width - len(row)) for row in rows], notes)
 
 
-def _short_title(benchmark: Benchmark) -> str:
-    name, config = catalogue.find(benchmark.env_id).name, benchmark.config
-    if not config.changes():
-        return name
-    presets = (preset for preset in config.presets if config.build(preset) == config)
-    return f"{name} ({next(presets, None) or ', '.join(config.changes())})"
+def _title(name: str, config: Config) -> str:
+    """Of a scenario's values, which the inputs list in full, it shows only those that are short."""
+    changes = config.changes()
+    for preset in config.presets if changes else ():
+        if config.build(preset) == config:
+            return f"{name} (preset {preset})"
+    title = tables.scenario_title(name, changes)
+    return title if len(title) <= _LONGEST_TITLE else f"{name} (with {', '.join(changes)} set)"
 
 
 def _inputs(config: Config, options: dict[str, Any], folded: bool) -> Part:

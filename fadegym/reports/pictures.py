@@ -29,7 +29,8 @@ _LEGEND_ENTRIES = 12
 COMPARISON_KEY = (
     "Dots are simulated, with 95% intervals: green for the best baseline, orange for agents "
     "and other policies of yours, red if over budget. A diamond is exact theory, and a grey one an "
-    "approximation or a bound. An arrow points to a value off the scale."
+    "approximation or a bound. An arrow points to a value off the scale. Dashed lines mark the "
+    "best baseline, the reference and any budget."
 )
 
 
@@ -174,6 +175,10 @@ def _plot_row(plots: Sequence[Plot]) -> Picture:
     return Picture(names, 2.97 + legend, draw)
 
 
+def _tick(value: float) -> str:
+    return f"{value:.3g}" if abs(value) < 999 else f"{value:.0f}"
+
+
 def _map_row(states: PolicyMap, maps: Sequence[tuple[str, NDArray[np.int64]]]) -> Picture:
     count = len(states.labels)
     shades: Any = drawing.COLOURS[:count]
@@ -183,7 +188,7 @@ def _map_row(states: PolicyMap, maps: Sequence[tuple[str, NDArray[np.int64]]]) -
 
     def draw(area: Area) -> None:
         for at, (title, choices) in enumerate(maps):
-            axes = area.axes(0.65 + at * pitch, 0.45, pitch - 0.7, 2.1)
+            axes = area.axes(0.75 + at * pitch, 0.45, pitch - 0.78, 2.1)
             axes.imshow(
                 choices,
                 cmap=ListedColormap(shades),
@@ -197,7 +202,7 @@ def _map_row(states: PolicyMap, maps: Sequence[tuple[str, NDArray[np.int64]]]) -
                 even = ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=True)
                 marks = even.tick_values(0, max(1, len(values) - 1))
                 cells = [int(mark) for mark in marks if 0 <= mark < len(values)]
-                axis.set_ticks(cells, [f"{values[cell]:.4g}" for cell in cells])
+                axis.set_ticks(cells, [_tick(values[cell]) for cell in cells])
             axes.set_title(title, size=9, y=1.0)
             axes.set(xlabel=states.x_label, ylabel=states.y_label)
         listed = np.unique(np.linspace(0, count - 1, _LEGEND_ENTRIES).round().astype(int))

@@ -146,6 +146,15 @@ def test_the_pdf_holds_every_cell_within_its_pages(benchmark, tmp_path, monkeypa
     assert "\\u65e5" in text
 
 
+def test_the_summary_gives_the_gap_of_the_trained_agent(benchmark):
+    other = fadegym.bench("AmcBuffer", {"trained": "thresholds"}, steps=30_000, capacity=8)
+    without, (title, _, best, value, _, gap) = contents.summary([benchmark, other]).rows
+    optimum, agent = (other.row(name).exact("packet_loss") for name in ("optimal", "thresholds"))
+    assert (title, best, without[4:]) == ("AmcBuffer (capacity=8)", "optimal", ["", ""])
+    assert float(value) == pytest.approx(optimum, rel=1e-3)
+    assert gap == f"{agent / optimum - 1:+.1%}"
+
+
 def test_a_wide_table_is_cut_between_metrics():
     header = ["policy", "a" * 10, "theory", "b" * 10, "theory"]
     first, second = document.pieces(Table("", header, [[*"vwxyz"]], []), 42)

@@ -38,13 +38,15 @@ def train(
     folder: Path,
     reference: Reference | None = None,
     report: Callable[[Record], None] = lambda record: None,
+    announce: Callable[[int], None] = lambda step: None,
 ) -> Record:
     """Run a job in a folder, from its checkpoint if it has one. Returns the run's record.
 
-    `report` is given the record after each validation.
+    `announce` is given the step at which it starts, and `report` the record after each validation.
     """
     with runs.claimed(folder, job.record()) as record, _lean_torch():
         run = _Run(job, folder, record, report)
+        announce(run.step)
         if reference and (record["reference"] or {}).get("policy") != reference.name:
             scores = validate(job, reference.actor(VALIDATION_SEED))
             record["reference"] = {"policy": reference.name, **scores}
@@ -87,6 +89,10 @@ class _Run(BaseCallback):
         spent = self._resume()
         self._began, self._saved = time.process_time() - spent, time.monotonic()
 
+    @property
+    def step(self) -> int:
+        return self._learner.model.num_timesteps
+
     def complete(self) -> None:
         model, folder = self._learner.model, self._folder
         left = self._job.settings.steps - model.num_timesteps
@@ -120,7 +126,7 @@ class _Run(BaseCallback):
 
     def _validate(self) -> None:
         job, record, network = self._job, self._record, self._learner.network()
-        step = self._learner.model.num_timesteps
+        step = self.step
         if not all(np.isfinite(array).all() for layer in network.layers for array in layer):
             raise InputError(f"training diverged by step {step:,}; lower learning_rate")
         scores = validate(job, network.actor(job.simulator, np.random.default_rng(0)))
@@ -168,7 +174,7 @@ class _Run(BaseCallback):
         record["kept"] = self._kept and self._kept.about.get("kept")
         if record["kept"] is None:
             self._kept = None
-        step = self._learner.model.num_timesteps
+        step = self.step
         record["curve"] = [point for point in record["curve"] if point["step"] <= step]
         return spent
 

@@ -61,11 +61,14 @@ def run(options: argparse.Namespace) -> None:
     if budget and not hasattr(job.settings, "multiplier_rate") and not job.settings.multiplier:
         message = f"{job.algo} ignores the budget on {budget.metric}; lagrangian-ppo keeps to it"
         warnings.warn(message, ReliabilityWarning, stacklevel=1)
-    verb = "resuming" if (folder / runs.CHECKPOINT).exists() else "training"
-    _say(f"{entry.name}: {verb} {job.algo}, {job.settings.steps:,} steps, in {folder}")
+
+    def announce(step: int) -> None:
+        verb = f"resuming {job.algo} at step {step:,}" if step else f"training {job.algo}"
+        _say(f"{entry.name}: {verb} in {folder}")
+
     beside = training.Reference(reference.label, lambda s: reference.actor(entry, job.config, s))
     try:
-        record = training.train(job, folder, beside, _report)
+        record = training.train(job, folder, beside, _report, announce)
     except KeyboardInterrupt:
         _say("the same command goes on from the last checkpoint")
         raise

@@ -57,6 +57,11 @@ class VideoTraceConfig(Config):
                 f"max_buffer must be at least chunk_duration and wait_step; got {self.max_buffer:g}"
             )
 
+    def task_fields(self) -> dict[str, object]:
+        """What a trained agent depends on: the player and the ladder, but not the traces."""
+        fields = {name: getattr(self, name) for name in (*Player._fields[2:], "chunks")}
+        return {**fields, "ladder": _player(self).ladder.round(9).tolist()}
+
 
 @dataclass(frozen=True, eq=False)
 class Scenario:

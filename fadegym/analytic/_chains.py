@@ -58,6 +58,7 @@ def limiting_law(chain: Any, start: Vector) -> Vector:
     sources, targets = moves.nonzero()
     closed = np.ones(count, dtype=bool)
     closed[labels[sources[labels[sources] != labels[targets]]]] = False
+    weights: NDArray[Any]
     if closed.sum() == 1:
         weights = closed.astype(np.float64)
     else:

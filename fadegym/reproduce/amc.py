@@ -3,8 +3,8 @@
 The paper gives no SNR, Doppler or burst size. These figures use the `correlated` preset.
 """
 
-import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -26,8 +26,8 @@ _COMPARED = (
 )
 
 
-def _link(stream: int, **fields: object) -> AmcBufferConfig:
-    return dataclasses.replace(AmcBufferConfig.build("correlated", stream=stream), **fields)
+def _link(stream: int, **fields: Any) -> AmcBufferConfig:
+    return AmcBufferConfig.build("correlated", stream=stream, **fields)
 
 
 def _mean_service(config: AmcBufferConfig) -> float:

@@ -4,6 +4,7 @@ import decimal
 import itertools
 import math
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -132,7 +133,7 @@ def _approximants(series: list[Decimal]) -> list[float]:
     series = list(itertools.dropwhile(Decimal.is_zero, series)) or [Decimal(0)]
     # A nudge far below a double's precision keeps the table from dividing by zero.
     nudges = np.random.default_rng(0).uniform(1e-30, 2e-30, len(series)).tolist()
-    sizes = itertools.accumulate(series, lambda before, term: term or before)
+    sizes: Iterable[Decimal] = itertools.accumulate(series, lambda before, term: term or before)
     nudged = (t + size * Decimal(n) for t, size, n in zip(series, sizes, nudges, strict=True))
     column = list(itertools.accumulate(nudged))
     previous, values = [Decimal(0)] * len(column), []

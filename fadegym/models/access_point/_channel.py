@@ -54,7 +54,7 @@ def recurrent_states(generator: Floats) -> NDArray[np.bool_]:
     reach = (generator > 0) | np.eye(len(generator), dtype=bool)
     for _ in range(len(generator).bit_length()):
         reach = reach.astype(np.float32) @ reach > 0
-    return reach.all(axis=0)
+    return np.logical_and.reduce(reach)
 
 
 def channel_law(generator: Floats) -> Floats:

@@ -136,7 +136,7 @@ def _correlation(name: str, value: Any, size: int) -> NDArray[Any]:
     try:
         matrix = np.array(value, dtype=np.complex128)
     except (TypeError, ValueError):
-        matrix = np.empty(0)
+        matrix = np.empty(0, np.complex128)
     if matrix.shape == (size, 2 * size):
         matrix = matrix[:, :size] + 1j * matrix[:, size:]
     if matrix.shape != (size, size) or not np.isfinite(matrix).all():

@@ -96,10 +96,10 @@ def aggregate(groups: Sequence[SourceGroup]) -> ArrivalChain:
             "the most that the theory takes"
         )
     packets = [group.burst * np.arange(group.size + 1) for group in groups]
-    return ArrivalChain(
-        functools.reduce(np.kron, map(_count_chain, groups)),
-        functools.reduce(np.add.outer, packets).ravel(),
-    )
+    transition: NDArray[Any] = np.ones((1, 1))
+    for group in groups:
+        transition = np.kron(transition, _count_chain(group))
+    return ArrivalChain(transition, functools.reduce(np.add.outer, packets).ravel())
 
 
 def poisson_arrivals(rate: float) -> ArrivalChain:

@@ -145,5 +145,6 @@ def _act(
     below, share = _place(chain.levels, config.buffer / chain.bitrates)
     lower, upper = (worths[0, 0][:, level, np.arange(BITRATES)] for level in (below, below + 1))
     opening = (lower + share * (upper - lower)).argmax(axis=1)
-    choices = np.where(seen.first, opening[case[2]], scores.argmax(axis=1))
+    later = np.where(seen.ahead > seen.time_left, previous, scores.argmax(axis=1))
+    choices = np.where(seen.first, opening[case[2]], later)
     return actions(config, chain.bitrates[choices])

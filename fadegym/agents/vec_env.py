@@ -52,6 +52,7 @@ class NativeVecEnv(VecEnv):
         ended = self._advance()
         dones = batch.terminated | episodes.truncated
         rewards, infos = self._outcome(dones)
+        rewards = rewards.astype(np.float32)  # A copy, since a reset clears the batch's own.
         if ended is not None:
             for env in ended.tolist():
                 infos[env] = {
@@ -61,7 +62,7 @@ class NativeVecEnv(VecEnv):
                     "terminal_action_masks": batch.masks[env].copy(),
                 }
             episodes.reset(ended)
-        return batch.observations.copy(), rewards.astype(np.float32), dones, infos
+        return batch.observations.copy(), rewards, dones, infos
 
     def _advance(self) -> Rows | None:
         """Step every row. Returns those whose episode has ended, if any."""

@@ -206,12 +206,12 @@ def _policy(kernel: Callable[..., None], *arguments: Any) -> Policy:
 
 def _analyze(config: UrllcConfig) -> dict[str, float]:
     """The paper's bounds at power 1, and the exact costs if the queue is small enough."""
-    link, traffic = dataclasses.asdict(config.link()), (config.delay_slots, config.arrival_bits)
+    link, traffic = vars(config.link()), (config.delay_slots, config.arrival_bits)
     target = min(
         config.errors(),
-        key=lambda error: log_bound(Link(**link | {"error_probability": error}), *traffic),
+        key=lambda error: log_bound(Link(**dict(link, error_probability=error)), *traffic),
     )
-    coded, best = link | {"error_probability": target}, urllc.best_error_target(*traffic, **link)
+    coded, best = dict(link, error_probability=target), urllc.best_error_target(*traffic, **link)
     service = config.link().bits_per_nat * urllc.effective_capacity(0, **coded)
     found = {
         "delay_bound": urllc.delay_bound(*traffic, **coded),

@@ -62,7 +62,7 @@ def _simulated(antennas: int, delays: range, seed: int, steps: int) -> Series:
 
 def _validation(seed: int, quick: bool) -> list[Plot]:
     series, steps = [], 500_000 if quick else 30_000_000
-    for antennas, longest in ((1, 2), (2, 1)) if quick else ((1, 4), (2, 2)):
+    for antennas, longest in ((1, 2), (2, 1)) if quick else ((1, 4), (2, 1)):
         label, look = f"M = {antennas}, bound", _look(antennas - 1)
         series += [
             _against_delay(label, look, antennas=antennas, snr_db=-2),
@@ -143,7 +143,7 @@ def _antennas_or_power(seed: int, quick: bool) -> list[Plot]:
 
 
 def _gaussian(antennas: int, seed: int, quick: bool) -> list[Plot]:
-    per_nat, transforms, kernels = Link().bits_per_nat, [], []
+    per_nat, transforms, kernels = Link().bits_per_nat, list[Series](), list[Series]()
     exponents = np.linspace(0.001, 0.06, 12 if quick else 120)
     for label, mellin, style in (
         ("exact", urllc.service_mellin, "line"),
@@ -175,7 +175,9 @@ def _snr_regimes(seed: int, quick: bool) -> list[Plot]:
         series = [_curve("bound", grid, functools.partial(value, None, link))]
         for regime in regimes:
             at = functools.partial(value, regime, link)
-            series.append(_curve(f"{regime} approximation", grid, at, style="dashed"))
+            series.append(
+                _curve(f"{regime.replace('snr', 'SNR')} approximation", grid, at, style="dashed")
+            )
         title += "; M = 2, 2 ms, 200 kbit/s"
         plots.append(Plot(title, "SNR (dB)", "Violation probability", series, log_y=True))
     return plots
@@ -195,7 +197,7 @@ def _blocklengths(seed: int, quick: bool) -> list[Plot]:
             _curve(f"{name}, ε = {error:g}", lengths, at, colour=colour),
             Series(f"{name}, best", [best.blocklength], [best.bound], **_look(colour, "points")),
         ]
-    title = "Whole slots within 2 ms; 150 kbit/s, 10 dB, 64 overhead symbols"
+    title = "2 ms, 150 kbit/s, 10 dB, overhead 64"
     return [Plot(title, "Blocklength n (symbols)", _BOUND, series, log_y=True)]
 
 

@@ -54,8 +54,8 @@ def test_gaussian_form_improves_with_the_antennas_but_not_far_out():
 
 def test_low_snr_form_is_optimistic_and_high_snr_form_tightens():
     drawn = curves(8)
-    assert (drawn["low-snr approximation"] <= drawn["bound"]).all()
-    ratio = drawn["high-snr approximation"] / drawn["bound"]
+    assert (drawn["low-SNR approximation"] <= drawn["bound"]).all()
+    ratio = drawn["high-SNR approximation"] / drawn["bound"]
     assert 1 < ratio[-1] < ratio[-2] < ratio[-3]
 
 

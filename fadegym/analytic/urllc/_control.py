@@ -22,8 +22,8 @@ from fadegym.models.urllc.fading import Vector
 from fadegym.models.urllc.link import coding_rate, snr_for_rate
 from fadegym.models.urllc.queue import BACKOFF, ERROR, POWER, SCALE, Queue
 
-MAX_MOVES = 20_000_000  # Backlogs times sizes of codeword.
-MAX_CELL_VISITS = 1_000_000_000  # Backlogs times cells of gain.
+MAX_MOVES = 8_000_000  # Backlogs times sizes of codeword.
+MAX_CELL_VISITS = 400_000_000  # Backlogs times cells of gain.
 
 _MAX_IMPROVEMENTS = 40
 _TOLERANCE = 1e-6

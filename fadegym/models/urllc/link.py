@@ -6,11 +6,10 @@ from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from fadegym import _checks
 from fadegym.errors import InputError, TooLargeError
-from fadegym.models.urllc.fading import EIGENVALUE, GAMMA, SELECTION, Fading
+from fadegym.models.urllc.fading import EIGENVALUE, GAMMA, SELECTION, Fading, Vector
 
 SCHEMES = ("mrt", "ostbc", "tas", "nakagami", "mimo")
 MAX_ANTENNAS = 1024
@@ -99,13 +98,13 @@ def backoff(error_probability: float | None, blocklength: int) -> float:
     return -NormalDist().inv_cdf(error_probability) / math.sqrt(blocklength)
 
 
-def coding_rate(snr: NDArray[np.float64], backoff: float) -> NDArray[np.float64]:
+def coding_rate(snr: Vector, backoff: Vector | float) -> Vector:
     """Nats a symbol by the normal approximation, without its log(n) / 2n term."""
     capacity = np.log1p(snr)
     return np.maximum(0.0, capacity - backoff * np.sqrt(-np.expm1(-2 * capacity)))
 
 
-def snr_for_rate(rate: ArrayLike, backoff: float) -> NDArray[np.float64]:
+def snr_for_rate(rate: Vector | float, backoff: float) -> Vector:
     """The largest SNR whose coding rate is `rate`, for a backoff that is not negative."""
     capacity = np.asarray(rate, dtype=np.float64) + backoff
     # The rate is convex in the capacity, so Newton's steps fall straight to the root.

@@ -1,7 +1,9 @@
 """Complex linear algebra on sheets. A vector is a row, and multiplies a matrix from the left."""
 
+from fadegym.models.beamforming import _lanes, _linking  # noqa: F401  # Edits reach the cache.
 from fadegym.models.beamforming._lanes import WIDTH, Lanes, Sheet, load, spread, store
-from fadegym.models.beamforming._problem import Complexes, helper, routine
+from fadegym.models.beamforming._linking import helper, routine
+from fadegym.models.beamforming._problem import Complexes
 
 
 @routine

@@ -20,7 +20,7 @@ class Beamformer:
     """Beams, and the rates in bit/s/Hz that they achieve."""
 
     weights: Complexes
-    """(streams, antennas). User k hears beam s with the amplitude `vdot(channels[k], weights[s])`."""
+    """(streams, antennas). User k hears beam s with amplitude `vdot(channels[k], weights[s])`."""
     rate: float
     """Per file: the service lasts file size / (bandwidth x rate)."""
     common: Complexes

@@ -4,10 +4,8 @@ import math
 
 from numba import float64, int64, types
 
-from fadegym._jit import compiled
 from fadegym.models.beamforming._lanes import SHEET, WIDTH, Sheet, load, spread, store, total
-from fadegym.models.beamforming._linking import on_demand
-from fadegym.models.beamforming._problem import helper, routine
+from fadegym.models.beamforming._linking import helper, on_demand, routine
 from fadegym.models.beamforming._soft_minimum import PROBLEM, Problem, soft_rate, update_multipliers
 
 # Tuned on Rayleigh channels. Sharpness is in units of 1 / the rate reached so far.
@@ -25,7 +23,9 @@ POINT, BEST, _GRADIENT, _TRIAL, _TRIAL_GRADIENT, _DIRECTION, _NOTES, _MOVES = ra
 _TURNS = _MOVES + _MEMORY  # How the gradient fell over each move.
 VECTORS = _TURNS + _MEMORY
 
-_soft_rate = on_demand(soft_rate, types.UniTuple(float64, 2)(PROBLEM, float64, SHEET, int64, int64))
+_soft_rate_apart = on_demand(
+    soft_rate, types.UniTuple(float64, 2)(PROBLEM, float64, SHEET, int64, int64)
+)
 
 
 @routine
@@ -38,7 +38,7 @@ def ascend(problem: Problem, vectors: Sheet, flat: Sheet, scale: float) -> None:
     rows = problem.beams + 1
     sharpness, best, reach, moves = _FIRST_SHARPNESS, -1.0, 0.0, 0
     for stage in range(_STAGES):
-        value, rate = _soft_rate(
+        value, rate = _soft_rate_apart(
             (problem, sharpness / scale, vectors, POINT * rows, _GRADIENT * rows)
         )
         if stage == 0:
@@ -53,7 +53,7 @@ def ascend(problem: Problem, vectors: Sheet, flat: Sheet, scale: float) -> None:
             gained = 0.0
             for _ in range(_BACKTRACKS):
                 _add(flat, _TRIAL, POINT, step, _DIRECTION)
-                trial, rate = _soft_rate(
+                trial, rate = _soft_rate_apart(
                     (problem, sharpness / scale, vectors, _TRIAL * rows, _TRIAL_GRADIENT * rows)
                 )
                 gained, hoped = trial - value, step * slope
@@ -100,8 +100,7 @@ def _find_direction(flat: Sheet, moves: int, reach: float) -> None:
         _add(flat, _DIRECTION, _DIRECTION, flat[_NOTES, 1, slot] / reach - excess, _MOVES + slot)
 
 
-# With their types given, these two are not compiled anew for each constant that they are passed.
-@compiled(no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath=True, forceinline=True)
+@helper
 def _dot(flat: Sheet, left: int, right: int) -> float:
     reals = imags = spread(0)
     for column in range(0, flat.shape[2], WIDTH):

@@ -59,6 +59,8 @@ def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: Any) 
 
 def _lowering(emit: Any, *parameters: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # Unrolling and vectorising such a function further would only cost compile time.
+        builder.function.attributes.add("optsize")
         triples = zip(values, signature.args, parameters, strict=True)
         return emit(context, builder, *[_converted(context, builder, *each) for each in triples])
 

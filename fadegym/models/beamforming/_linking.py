@@ -1,4 +1,4 @@
-"""Calls from one kernel to another that is compiled apart, when it is first needed.
+"""Ways for the solvers' functions to call each other that keep compilation short.
 
 Numba copies a callee into each of its callers and optimises it again there. For the solvers that
 would cost every environment seconds of compilation, also for a solver that it never runs.
@@ -14,9 +14,32 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from fadegym._jit import Function, compiled
+
+
+def routine(function: Function, **options: Any) -> Function:
+    """Compile a function that only compiled code calls: once, whatever constants it is passed."""
+    kernel: Any = compiled(
+        no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath=True, **options
+    )(function)
+    if not numba.config.DISABLE_JIT:
+        resolve = kernel.get_call_template
+        kernel.get_call_template = lambda given, named: resolve(
+            tuple(map(numba.types.unliteral, given)), named
+        )
+    return kernel
+
+
+def helper(function: Function) -> Function:
+    """A routine that is always inlined."""
+    return routine(function, forceinline=True)
+
 
 def on_demand(kernel: Callable[..., Any], signature: Any) -> Callable[[tuple[Any, ...]], Any]:
-    """A stand-in that compiled code calls, with a tuple of arguments, in place of `kernel`."""
+    """A stand-in that compiled code calls, with a tuple of arguments, in place of `kernel`.
+
+    `kernel` is compiled apart, or loaded from the cache, when the call is first reached.
+    """
     if numba.config.DISABLE_JIT:
         return lambda arguments: kernel(*arguments)
     locate = functools.partial(
@@ -43,7 +66,7 @@ def on_demand(kernel: Callable[..., Any], signature: Any) -> Callable[[tuple[Any
 
 
 def _remembered(context: Any, builder: Any, locate: Callable[[], int]) -> Any:
-    """Code that asks Python for an address once. It holds no address itself, so it can be cached."""
+    """Code that asks Python for an address, once. It holds none itself, so it can be cached."""
     slot = ir.GlobalVariable(
         builder.module, cgutils.voidptr_t, builder.module.get_unique_name("at")
     )

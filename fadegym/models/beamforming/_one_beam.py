@@ -6,6 +6,8 @@ from the beam at every step. The direction found does not depend on the power.
 
 import math
 
+from numba import float64
+
 from fadegym._jit import compiled
 from fadegym.models.beamforming._algebra import invert_product, multiply, place, product
 from fadegym.models.beamforming._lanes import (
@@ -21,7 +23,16 @@ from fadegym.models.beamforming._lanes import (
     store,
     total,
 )
-from fadegym.models.beamforming._problem import SILENT, Complexes, Flags, gain, received, routine
+from fadegym.models.beamforming._linking import helper, on_demand, routine
+from fadegym.models.beamforming._problem import (
+    COMPLEXES,
+    FLAGS,
+    SILENT,
+    Complexes,
+    Flags,
+    gain,
+    received,
+)
 
 # Rows of the working sheet. `_NEED` holds each user's least amplitude and its weight in the start.
 # The constants were tuned on Rayleigh channels: 2 to 400 users, 2 to 64 antennas.
@@ -30,7 +41,7 @@ _LEAST_NEED = 1e-4  # Single precision cannot tell stronger users apart.
 _TINY = 1e-30
 _RELAXATION = 1.6
 _ALIGNMENTS = 4
-_TOLERANCE = 1e-5
+_TOLERANCE = 3e-6
 _MAX_STEPS = 300
 
 
@@ -74,6 +85,9 @@ def one_beam(channels: Complexes, wants: Flags, power: float, weights: Complexes
         if wants[0, user]:
             snr = min(snr, received(channels, user, weights, 0))
     return math.log1p(snr) / math.log(2)
+
+
+one_beam_apart = on_demand(one_beam, float64(COMPLEXES, FLAGS, float64, COMPLEXES))
 
 
 @routine
@@ -121,13 +135,14 @@ def _descend(by_user: Sheet, by_antenna: Sheet, inverse: Sheet, work: Sheet) -> 
 
     Each step fits the beam to the aim by ridge regression, over the users or the antennas,
     whichever are fewer. It then moves each user's target to an amplitude that is high enough.
+    With few users, `_BEAM` holds the beam's coefficients on their channels until the end.
     """
     count, antennas = len(by_user), len(by_antenna)
     few = count <= antennas
     ridge = min(0.5, 3 * antennas / count)
     invert_product(by_user if few else by_antenna, by_antenna if few else by_user, ridge, inverse)
     best = -1.0
-    for _ in range(min(12 + count + 4 * count // antennas, _MAX_STEPS)):
+    for _ in range(min(16 + count + 4 * count // antennas, _MAX_STEPS)):
         if not few:
             multiply(work, _AIM, by_user, work, _SPARE)
         multiply(work, _AIM if few else _SPARE, inverse, work, _BEAM)
@@ -146,7 +161,7 @@ def _descend(by_user: Sheet, by_antenna: Sheet, inverse: Sheet, work: Sheet) -> 
             target_real, target_imag = load(work, _TARGET, column)
             dual_real, dual_imag = load(work, _DUAL, column)
             step_real, step_imag = real - target_real, imag - target_imag
-            moved += step_real * step_real + step_imag * step_imag
+            moved += (step_real * step_real + step_imag * step_imag) / heard
             target_real += dual_real + _RELAXATION * step_real
             target_imag += dual_imag + _RELAXATION * step_imag
             scale = 1 / sqrt(heard)
@@ -158,14 +173,17 @@ def _descend(by_user: Sheet, by_antenna: Sheet, inverse: Sheet, work: Sheet) -> 
         merit = least(worst) / (total(spent) + _TINY)
         if merit > best:
             best = merit
-            for column in range(0, inverse.shape[2], WIDTH):
-                real, imag = load(work, _BEAM, column)
-                store(work, _BEST, column, real, imag)
+            _copy(work, _BEAM, work, _BEST, len(inverse))
         if total(moved) < _TOLERANCE:
             break
     if few:
         multiply(work, _BEST, by_user, work, _BEAM)
     else:
-        for column in range(0, inverse.shape[2], WIDTH):
-            real, imag = load(work, _BEST, column)
-            store(work, _BEAM, column, real, imag)
+        _copy(work, _BEST, work, _BEAM, antennas)
+
+
+@helper
+def _copy(source: Sheet, row: int, results: Sheet, result_row: int, columns: int) -> None:
+    for column in range(0, columns, WIDTH):
+        real, imag = load(source, row, column)
+        store(results, result_row, column, real, imag)

@@ -7,6 +7,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from fadegym._jit import compiled
+from fadegym.models.beamforming._linking import routine
 
 SCHEMES = ("mmf", "mmf-sic", "mmf-rs")
 MMF, SIC, RS = range(3)
@@ -19,10 +20,6 @@ PerStream = tuple[float, float, float, float]
 # Numba's names for those, and for a rate per file with the rates of the streams.
 COMPLEXES, FLAGS = types.complex128[:, ::1], types.boolean[:, ::1]
 RATES = types.Tuple((types.float64, types.UniTuple(types.float64, MAX_STREAMS)))
-
-# For functions that only compiled code calls: without a Python entry they compile faster.
-routine = compiled(no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath=True)
-helper = compiled(no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath=True, forceinline=True)
 
 SILENT = 1e-200  # A user with a lower gain cannot be served, and has no say in the beams.
 

@@ -9,8 +9,8 @@ from fadegym._jit import compiled
 from fadegym.models.beamforming._algebra import invert_product, multiply, place, product
 from fadegym.models.beamforming._ascent import BEST, POINT, VECTORS, ascend
 from fadegym.models.beamforming._lanes import SHEET, WIDTH, Sheet, load, new_sheet, sqrt, store
-from fadegym.models.beamforming._linking import on_demand
-from fadegym.models.beamforming._one_beam import one_beam
+from fadegym.models.beamforming._linking import on_demand, routine
+from fadegym.models.beamforming._one_beam import one_beam_apart
 from fadegym.models.beamforming._problem import (
     COMPLEXES,
     FLAGS,
@@ -23,7 +23,6 @@ from fadegym.models.beamforming._problem import (
     PerStream,
     decoded_by,
     gain,
-    routine,
 )
 from fadegym.models.beamforming._rates import achieved
 from fadegym.models.beamforming._soft_minimum import (
@@ -44,6 +43,7 @@ from fadegym.models.beamforming._soft_minimum import (
 # Beams are designed for signal-to-noise ratios in this range, which single precision can hold.
 _LEAST_SNR, _MOST_SNR = 1e-4, 1e10
 _ALIGNMENTS = 10
+_RIDGE = 0.2  # Even without noise, full zero forcing is a poor start for groups.
 _FIRST_COMMON = 0.3  # The common beam's amplitude at the start, relative to the others'.
 
 
@@ -53,14 +53,14 @@ def several_beams(
 ) -> tuple[float, PerStream]:
     """Fill `weights`. Return the rate per file, and the rate of each stream."""
     _design_apart((channels, wants, power, scheme, weights))
-    rates = _achieved((channels, wants, scheme, weights))
+    rates = _achieved_apart((channels, wants, scheme, weights))
     if scheme == RS:  # Not splitting is one way to split, and may be the better local optimum.
         plain = np.empty(weights.shape, np.complex128)
         if len(wants) == 1:
-            _one_beam((channels, wants, power, plain))
+            one_beam_apart((channels, wants, power, plain))
         else:
             _design_apart((channels, wants, power, MMF, plain))
-        plain_rates = _achieved((channels, wants, scheme, plain))
+        plain_rates = _achieved_apart((channels, wants, scheme, plain))
         if plain_rates[0] >= rates[0]:
             rates = plain_rates
             for beam in range(len(weights)):
@@ -87,10 +87,10 @@ def _design(
         users, subsets = new_sheet(USER_ROWS, count), new_sheet(SUBSET_ROWS, SUBSETS)
         problem = Problem(by_user, by_antenna, users, subsets, streams, beams)
         snr = min(max(power * least_gain, _LEAST_SNR), _MOST_SNR)
-        _pose(problem, channels, wants, scheme, snr / least_gain)
+        _pose(problem, channels, wants, scheme, snr, least_gain)
         _start(problem, snr, new_sheet(antennas, antennas), vectors)
         flat = vectors.reshape((VECTORS, 2, (beams + 1) * vectors.shape[2]))
-        _ascend((problem, vectors, flat, math.log2(1 + snr / count) / streams))
+        _ascend_apart((problem, vectors, flat, math.log2(1 + snr / count) / streams))
     spent = 0.0
     for beam in range(streams + 1):
         for antenna in range(antennas):
@@ -105,8 +105,10 @@ def _design(
 
 
 @routine
-def _pose(problem: Problem, channels: Complexes, wants: Flags, scheme: int, power: float) -> None:
-    """Fill in the channels, and who decodes what."""
+def _pose(
+    problem: Problem, channels: Complexes, wants: Flags, scheme: int, snr: float, least_gain: float
+) -> None:
+    """Fill in the channels, and who decodes what. `snr` is that of the weakest user, if alone."""
     by_user, by_antenna, users, subsets, streams, _ = problem
     for subset in range(SUBSETS):
         size = 0
@@ -124,7 +126,7 @@ def _pose(problem: Problem, channels: Complexes, wants: Flags, scheme: int, powe
         strength = gain(channels, user) if decoded else 0.0
         if strength > SILENT:
             place(channels, user, 1 / math.sqrt(strength), by_user, by_antenna, slot)
-            users[NOISE, 0, slot] = max(1 / (power * strength), 1 / _MOST_SNR)
+            users[NOISE, 0, slot] = max(least_gain / strength, snr / _MOST_SNR) / snr
             for stream in range(streams):
                 users[POWER + stream, 1, slot] = 1 - (decoded >> stream & 1)
             for subset in range(1 << streams):
@@ -170,8 +172,6 @@ def _start(problem: Problem, snr: float, inverse: Sheet, vectors: Sheet) -> None
         vectors[POINT * (beams + 1) + beams, 0, stream] = 0.3
 
 
-_RIDGE = 0.2
-_one_beam = on_demand(one_beam, float64(COMPLEXES, FLAGS, float64, COMPLEXES))
-_achieved = on_demand(achieved, RATES(COMPLEXES, FLAGS, int64, COMPLEXES))
-_ascend = on_demand(ascend, types.none(PROBLEM, SHEET, SHEET, float64))
+_achieved_apart = on_demand(achieved, RATES(COMPLEXES, FLAGS, int64, COMPLEXES))
+_ascend_apart = on_demand(ascend, types.none(PROBLEM, SHEET, SHEET, float64))
 _design_apart = on_demand(_design, types.none(COMPLEXES, FLAGS, float64, int64, COMPLEXES))

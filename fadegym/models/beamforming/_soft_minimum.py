@@ -2,8 +2,8 @@
 
 Each user and each subset of the streams that it decodes set a limit r_i on the rate per file:
 (log2(1 + SINR) + the subset's share of the common rate) / the subset's size. The stand-in is
--log(sum of m_i exp(-sharpness r_i)) / sharpness. With the right multipliers m_i, its maximum is that
-of the true minimum at any sharpness.
+-log(sum of m_i exp(-sharpness r_i)) / sharpness. With the right multipliers m_i, it is stationary
+where the true minimum is highest, at any sharpness.
 
 A point has a row for each beam, and a last row that shares the common rate among the files in
 proportion to its squares. Its scale does not matter: the beams count as having the whole power.
@@ -32,7 +32,8 @@ from fadegym.models.beamforming._lanes import (
     store,
     total,
 )
-from fadegym.models.beamforming._problem import MAX_STREAMS, helper, routine
+from fadegym.models.beamforming._linking import helper, routine
+from fadegym.models.beamforming._problem import MAX_STREAMS
 
 # A subset of the streams is a bit mask, and subset 0 stands for the common beam.
 SUBSETS = 2**MAX_STREAMS

@@ -4,7 +4,7 @@ from numba import float64, int64
 
 from fadegym._jit import compiled
 from fadegym.models.beamforming._linking import on_demand
-from fadegym.models.beamforming._one_beam import one_beam
+from fadegym.models.beamforming._one_beam import one_beam_apart
 from fadegym.models.beamforming._problem import (
     COMPLEXES,
     FLAGS,
@@ -18,8 +18,7 @@ from fadegym.models.beamforming._several_beams import several_beams
 
 __all__ = ["beamform", "user_rate"]
 
-_one_beam = on_demand(one_beam, float64(COMPLEXES, FLAGS, float64, COMPLEXES))
-_several_beams = on_demand(several_beams, RATES(COMPLEXES, FLAGS, float64, int64, COMPLEXES))
+_several_apart = on_demand(several_beams, RATES(COMPLEXES, FLAGS, float64, int64, COMPLEXES))
 
 
 @compiled
@@ -33,5 +32,5 @@ def beamform(
     channel of a user who wants nothing is not read; if nobody wants anything, the rate is infinite.
     """
     if len(wants) == 1 and scheme != RS:
-        return _one_beam((channels, wants, power, weights))
-    return _several_beams((channels, wants, power, scheme, weights))[0]
+        return one_beam_apart((channels, wants, power, weights))
+    return _several_apart((channels, wants, power, scheme, weights))[0]

@@ -209,9 +209,10 @@ def _analyze(config: UrllcConfig) -> dict[str, float]:
     link, traffic = vars(config.link()), (config.delay_slots, config.arrival_bits)
     target = min(
         config.errors(),
-        key=lambda error: log_bound(Link(**dict(link, error_probability=error)), *traffic),
+        key=lambda error: log_bound(Link.checked(**dict(link, error_probability=error)), *traffic),
     )
-    coded, best = dict(link, error_probability=target), urllc.best_error_target(*traffic, **link)
+    coded: dict[str, Any] = dict(link, error_probability=target)
+    best = urllc.best_error_target(*traffic, **link)
     service = config.link().bits_per_nat * urllc.effective_capacity(0, **coded)
     found = {
         "delay_bound": urllc.delay_bound(*traffic, **coded),

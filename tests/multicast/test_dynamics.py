@@ -177,11 +177,22 @@ def test_policies_meet_the_same_traffic():
 
 
 def test_reward_sums_to_the_weighted_wait():
-    env, _ = make("DualMulticast", class_weights=(3, 1), bad_users=10)
+    env, _ = make("DualMulticast", class_weights=(3, 1), bad_users=10, shaped_reward=False)
     total = sum(env.step(step % 2)[1] for step in range(200))
     tally, typical = env.simulator.tally, env.simulator.cell.scales
     weighted = 0.75 * tally("good_waiting")[0] / 0.75 + 0.25 * tally("bad_waiting")[0] / 0.25
     assert total * typical.backlog * typical.service == pytest.approx(-weighted)
+
+
+def test_shaping_only_charges_those_still_waiting_for_their_wait_again():
+    totals = []
+    for shaped in (False, True):
+        env, _ = make("FixedRateMulticast", shaped_reward=shaped)
+        totals.append(sum(env.step(step % 16)[1] for step in range(300)))
+    simulator = env.simulator
+    waiting = simulator.cell_state.queues.waiting
+    ages = waiting["count"].sum() * simulator.tally("time")[0] - waiting["stamps"].sum()
+    assert totals[0] - totals[1] == pytest.approx(ages * simulator.cell.prices[0])
 
 
 def test_requests_follow_the_given_rates():
@@ -228,7 +239,8 @@ def test_requests_are_conserved_in_any_scenario(scenario):
     for _ in range(40):
         observation, reward, _, _, info = env.step(env.action_space.sample())
         assert observation in env.observation_space
-        assert -np.inf < reward <= 0 < info["duration"] < np.inf
+        assert np.isfinite(reward)
+        assert 0 < info["duration"] < np.inf
     tally, queues = env.simulator.tally, env.simulator.cell_state.queues
     waiting = queues.waiting["count"].sum()
     assert tally("arrived")[0] == tally("served")[0] + waiting

@@ -39,6 +39,7 @@ class CellParams(NamedTuple):
     traffic: Traffic
     users: NDArray[Any]
     prices: NDArray[np.float64]  # Reward lost by a second's wait of one request, for each class.
+    foresight: float  # 1 with a shaped reward, or else 0.
     failures: int
     scales: Scales
 
@@ -64,7 +65,11 @@ def _burdens(config: QueueConfig) -> NDArray[np.float64]:
 
 
 class MulticastSimulator(Simulator):
-    """Base of the multicast environments. A step is one service and any idle time after it."""
+    """Base of the multicast environments. A step is one service and any idle time after it.
+
+    A waiting request has about as long to go as it has waited. The shaped reward therefore charges
+    waiting twice and refunds half on delivery: the total is the same, but it comes due sooner.
+    """
 
     timed = True
 
@@ -110,7 +115,7 @@ class MulticastSimulator(Simulator):
         typical = scales(config)
         prices = weights / shares / (typical.backlog * typical.service)
         rule = queueing.FAILURE_RULES.index(failures)
-        self.cell = CellParams(traffic(rates), users, prices, rule, typical)
+        self.cell = CellParams(traffic(rates), users, prices, float(config.shaped_reward), rule, typical)
         self.cell_state = CellState(
             queueing.allocate(self.num_envs, queues, config.files, config.users, slots),
             np.zeros((self.num_envs, len(names)), np.int64),
@@ -175,7 +180,7 @@ def start(cell: CellParams, state: CellState, batch: Batch, env: int) -> None:
 def _charge(cell: CellParams, batch: Batch, env: int, group: int, waiting: float) -> None:
     batch.tallies[env, WAITING] += waiting
     batch.tallies[env, _BY_CLASS + 2 * group + 1] += waiting
-    batch.rewards[env] -= cell.prices[group] * waiting
+    batch.rewards[env] -= (1 + cell.foresight) * cell.prices[group] * waiting
 
 
 @compiled(forceinline=True)
@@ -253,20 +258,21 @@ def _deliver(
     file: int,
     decoded: NDArray[np.bool_],
 ) -> None:
-    failed = False
+    failed, now = False, batch.tallies[env, TIME]
     for index in range(len(cell.users)):
         sent = state.queues.sending[env, slot, index]
         if sent["count"] == 0:
             break
         user = sent["user"]
         if decoded[user]:
-            state.backlog[env, cell.users[user]["class"]] -= sent["count"]
+            group, waited = cell.users[user]["class"], sent["count"] * now - sent["stamps"]
+            state.backlog[env, group] -= sent["count"]
+            batch.rewards[env] += cell.foresight * cell.prices[group] * waited
             batch.tallies[env, SERVED] += sent["count"]
         else:
             queueing.merge(state.queues, cell.users, env, file, user, sent["count"], sent["stamps"])
             failed = True
     if failed and cell.failures != DEFER:
-        now = batch.tallies[env, TIME]
         queueing.enlist(state.queues, env, queue, file, now, cell.failures == RETRANSMIT)
 
 

@@ -77,6 +77,7 @@ class QueueConfig(Config):
     file_mbit: float = setting(100.0, "Size of a file", unit="Mbit", low=1e-6, high=1e9)
     bandwidth_mhz: float = setting(100.0, "Bandwidth", unit="MHz", low=1e-6, high=1e9)
     episode_seconds: float = setting(2000.0, "Simulated time in an episode", unit="s", above=0)
+    shaped_reward: bool = setting(True, "Charge waiting twice, and refund half on delivery")
 
     @classmethod
     def build(cls, /, preset: str | None = None, **given: Any) -> Self:

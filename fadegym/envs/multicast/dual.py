@@ -134,7 +134,7 @@ class DualMulticast(MulticastSimulator):
 
     Observation: a row of six features for each class, then two totals.
     Action: the class to serve. An empty one gives its turn to the first that is not empty.
-    Reward: minus the time waited during the step, weighted so that it sums to the weighted delay.
+    Reward: in sum, minus the time that all requests wait, weighted by class and scaled.
     """
 
     config_type = DualConfig

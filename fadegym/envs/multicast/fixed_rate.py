@@ -160,7 +160,7 @@ class FixedRateMulticast(cells.MulticastSimulator):
     Observation: for each power level the users who would decode; for each, their requests; the
     head entry's users, requests and burden; then two totals.
     Action: an index into `config.levels()`.
-    Reward: minus the time that all requests waited during the step, scaled. Cost: the power.
+    Reward: in sum, minus the time that all requests wait, scaled. Cost: the power.
     """
 
     config_type = FixedRateConfig

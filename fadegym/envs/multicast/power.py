@@ -126,7 +126,7 @@ class MulticastPower(MulticastSimulator):
     Observation: the rate that the next service would have at the budget's power, its requests, its
     burden and its queue, then two totals.
     Action: an index into `config.levels()`.
-    Reward: minus the time that all requests waited during the step, scaled. Cost: the power.
+    Reward: in sum, minus the time that all requests wait, scaled. Cost: the power.
     """
 
     config_type = PowerConfig

@@ -182,7 +182,7 @@ class MulticastSchedule(MulticastSimulator):
     Observation: a row of five features for each of `candidates` entries, then two totals.
     Action: the row to send, or one for each stream. An empty or repeated row sends the oldest entry
     not yet chosen.
-    Reward: minus the time that all requests waited during the step, scaled.
+    Reward: in sum, minus the time that all requests wait, scaled.
     """
 
     config_type = ScheduleConfig

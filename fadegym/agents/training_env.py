@@ -52,6 +52,12 @@ class TrainingEnv(NativeVecEnv):
                 self._time_left[ended] = self._horizon
         return ended
 
+    def _outcome(self, dones: NDArray[np.bool_]) -> tuple[NDArray[Any], list[dict[str, Any]]]:
+        rewards, infos = super()._outcome(dones)
+        for env in np.flatnonzero(dones):
+            infos[env]["terminal_action_masks"] = self.simulator.batch.masks[env].copy()
+        return rewards, infos
+
 
 class ShapedEnv(TrainingEnv):
     """For PPO, which uses each reward at once: it is shaped here, and `info` is left empty."""

@@ -59,7 +59,6 @@ class NativeVecEnv(VecEnv):
                     **infos[env],
                     "TimeLimit.truncated": not batch.terminated[env],
                     "terminal_observation": batch.observations[env].copy(),
-                    "terminal_action_masks": batch.masks[env].copy(),
                 }
             episodes.reset(ended)
         return batch.observations.copy(), rewards, dones, infos

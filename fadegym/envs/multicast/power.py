@@ -22,8 +22,8 @@ from fadegym.models.beamforming import SCHEMES
 from fadegym.models.multicast.link import Link
 from fadegym.models.multicast.queue import NONE, Queues, count_turn
 
-FEATURES = 6
-RATE, REQUESTS, BURDEN, QUEUE = range(4)
+FEATURES = 7
+RATE, REQUESTS, TOTAL_WAIT, BURDEN, QUEUE = range(5)
 _RATE_SPLITTING = SCHEMES.index("mmf-rs")
 
 
@@ -83,13 +83,17 @@ def _prepare(params: _Params, state: _State, batch: Batch, env: int) -> None:
     radios.choose_oldest(state.cell, radio, env, queue, link.streams)
     radios.sound(params.cell, state.cell, radio, batch, env)
     state.rates[env] = rate = radios.solve(link, radio, env, link.power)
-    requests, burden = 0, 0.0
+    requests, stamps, burden = 0, 0.0, 0.0
     for slot in range(radio.used[env]):
         entry = queues.entries[env, queue, radio.chosen[env, slot, 1]]
-        requests, burden = requests + entry["count"], burden + entry["burden"]
+        requests += entry["count"]
+        stamps += entry["stamps"]
+        burden += entry["burden"]
+    total_wait = max(requests * batch.tallies[env, cells.TIME] - stamps, 0.0)
     seen = batch.observations[env]
     seen[RATE] = squash(rate, link.file_time / typical.service)
     seen[REQUESTS] = squash(requests, typical.entry_requests)
+    seen[TOTAL_WAIT] = squash(total_wait, typical.entry_requests * typical.wait)
     seen[BURDEN] = squash(burden, typical.entry_burden)
     seen[QUEUE] = queue / max(queues.lines.shape[1] - 1, 1)
     cells.observe_totals(params.cell, state.cell, batch, env)
@@ -123,8 +127,8 @@ def _step(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
 class MulticastPower(MulticastSimulator):
     """First-come multicast queues, with the power of each service left to the agent.
 
-    Observation: the rate that the next service would have at the budget's power, its requests, its
-    burden and its queue, then two totals.
+    Observation: the rate that the next service would have at the budget's power, its requests,
+    their total wait, its burden and its queue, then two totals.
     Action: an index into `config.levels()`.
     Reward: in sum, minus the time that all requests wait, scaled. Cost: the power.
     """

@@ -74,14 +74,14 @@ def _fixed_action(config: UrllcConfig, power: Any = None, error: Any = None) -> 
 
 @functools.lru_cache(maxsize=64)
 def _best_pair(config: UrllcConfig, powers: range, errors: range) -> int:
-    cost, actions = _simulated_cost(config, _constant), list[Point]()
-    for power in powers:
-        # Its power alone would cost more than the best so far.
-        if actions and config.power_price * config.powers[power] >= min(map(cost, actions)):
-            break
-        targets = errors if config.powers[power] else errors[:1]
-        actions += [(power * len(config.errors()) + error,) for error in targets]
-    return (min(actions, key=cost) if len(actions) > 1 else actions[0])[0]
+    cost, queue = _simulated_cost(config, _constant), config.queue()
+    actions = [power * len(config.errors()) + error for power in powers for error in errors]
+    floors = {action: _control.fixed_cost_floor(queue, action) for action in actions}
+    best, *others = sorted(actions, key=floors.__getitem__)
+    for action in others:
+        if floors[action] < cost((best,)) and cost((action,)) < cost((best,)):
+            best = action
+    return best
 
 
 def _fixed_theory(

@@ -241,3 +241,20 @@ def test_the_optimal_map_spends_more_as_the_deadline_nears():
     actions = BASELINES["optimal"].build(config, None)(chart.observations.reshape(-1, 3))
     powers = chart.classify(actions).reshape(len(chart.y), len(chart.x))
     assert powers[:, 0].mean() < powers[:, chart.x.index(24)].mean()
+
+
+@pytest.mark.parametrize("snr_db", [-6, 0])
+def test_fixed_is_tuned_to_the_best_pair(snr_db):
+    config, theory = UrllcConfig(**SMALL, snr_db=snr_db), BASELINES["fixed"].theory
+    costs = [
+        theory(config, power=power, error=error)["cost_rate"].value
+        for power in config.powers
+        for error in config.error_targets
+    ]
+    assert theory(config)["cost_rate"].value == min(costs)
+
+
+@pytest.mark.parametrize("power", [0, 1e-320, 1e-30])
+def test_a_power_too_small_for_one_bit_is_always_late(power):
+    theory = BASELINES["fixed"].theory(UrllcConfig(**SMALL, powers=(power,)))
+    assert theory["cost_rate"].value == pytest.approx(theory["violation"].value) == 1

@@ -28,6 +28,7 @@ MAX_CELL_VISITS = 400_000_000  # Backlogs times cells of gain.
 _MAX_IMPROVEMENTS = 40
 _TOLERANCE = 1e-6
 _COARSENING = 5
+_SILENT = 1e-30  # No code carries a bit at this SNR.
 
 
 class Rule(NamedTuple):
@@ -44,13 +45,18 @@ class Optimum(NamedTuple):
     upper: float
 
 
-def most_service(queue: Queue) -> float:
-    """The mean bits a slot, before rounding, of the best error target at full power."""
-    strongest = queue.menu[queue.menu[:, SCALE] == queue.menu[:, SCALE].max()]
-    return queue.bits_per_nat * max(
-        coded_service(queue.fading, scale, loss, error).mean if scale else 0.0
-        for scale, loss, error in strongest[:, [SCALE, BACKOFF, ERROR]].tolist()
-    )
+def mean_service(queue: Queue, action: int) -> float:
+    """The mean bits that an action carries in a slot, before rounding."""
+    scale, loss, error = queue.menu[action, [SCALE, BACKOFF, ERROR]].tolist()
+    if scale < _SILENT:
+        return 0.0
+    return queue.bits_per_nat * coded_service(queue.fading, scale, loss, error).mean
+
+
+def fixed_cost_floor(queue: Queue, action: int) -> float:
+    """One action costs at least this: what it cannot carry is dropped, in slots that are late."""
+    unserved = 1 - mean_service(queue, action) / queue.arrival if queue.arrival else 0.0
+    return queue.power_price * queue.menu[action, POWER] + max(0.0, unserved)
 
 
 def least_gains(queue: Queue, action: int, bits: NDArray[Any]) -> Vector:

@@ -126,12 +126,14 @@ class Urllc(Simulator):
         slots_held = queue.capacity // queue.arrival if queue.arrival else 0
         warmup = min(30 * max(slots_held, 10), _MAX_WARMUP)
         # An eigenvalue is slow to draw.
-        return SteadyState(steps=max(4_000_000 // queue.rank, 64 * warmup), warmup=warmup)
+        return SteadyState(steps=max(2_500_000 // queue.rank, 64 * warmup), warmup=warmup)
 
     def concerns(self) -> list[str]:
-        from fadegym.analytic.urllc._control import most_service
+        from fadegym.analytic.urllc._control import mean_service
 
-        arrival, most = self.params.arrival, most_service(self.params)
+        arrival, actions = self.params.arrival, range(len(self.params.menu))
+        full_power = actions[-len(self.config.errors()) :]
+        most = max(mean_service(self.params, action) for action in full_power)
         if arrival == 0 or arrival < most:
             return []
         return [

@@ -52,8 +52,8 @@ def _simulate(name: str, policy: str, seed: int, quick: bool, **fields: Any) -> 
     if quick:
         plan = SteadyState(200 if one_beam else 40, 100 if one_beam else 20, 2)
     elif not one_beam:
-        # Several beams take some fifty times as long to solve as one.
-        plan = SteadyState(3 * plan.warmup, plan.warmup // 2, 4)
+        # Several beams take some twenty times as long to solve as one.
+        plan = SteadyState(6 * plan.warmup, plan.warmup * 2 // 3, 4)
     actor = contender(entry, policy).actor(entry, config, seed)
     totals = play(entry.simulator_type(), config, actor, seed=seed, plan=plan)
     return {item.name: intervals.estimate(item, totals) for item in totals.simulator.metrics}
@@ -146,6 +146,7 @@ def _two_queues(seed: int, quick: bool) -> list[Plot]:
     rates, halves = _rates(quick), {"bad_gain_db": 0, "simultaneous": True}
     cases: dict[str, tuple[str, str, dict[str, Any]]] = {
         "one queue (SMQ)": (_SMQ, "fifo", {}),
+        "one queue, two streams": (_SMQ, "fifo", {"streams": 2}),
         "two queues in turn (DSMQ, C=2)": (_DSMQ, "cycle:period=2", halves),
         "two queues at once": (_DSMQ, "simultaneous", halves),
     }

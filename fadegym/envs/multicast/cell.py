@@ -115,7 +115,9 @@ class MulticastSimulator(Simulator):
         typical = scales(config)
         prices = weights / shares / (typical.backlog * typical.service)
         rule = queueing.FAILURE_RULES.index(failures)
-        self.cell = CellParams(traffic(rates), users, prices, float(config.shaped_reward), rule, typical)
+        self.cell = CellParams(
+            traffic(rates), users, prices, float(config.shaped_reward), rule, typical
+        )
         self.cell_state = CellState(
             queueing.allocate(self.num_envs, queues, config.files, config.users, slots),
             np.zeros((self.num_envs, len(names)), np.int64),

@@ -16,7 +16,7 @@ from fadegym.envs.multicast import cell as cells
 from fadegym.envs.multicast import config as shared
 from fadegym.envs.multicast.cell import ARRIVALS, FADING, USER_FADING, CellParams, CellState, squash
 from fadegym.envs.simulator import Batch, Rows
-from fadegym.models.multicast.queue import FAILURE_RULES, NONE, Queues
+from fadegym.models.multicast.queue import FAILURE_RULES, NONE, Queues, fetch_entry, fetch_requests
 from fadegym.models.streams import bits, branch, uniform
 
 USERS_SCALE = 2.0
@@ -115,25 +115,17 @@ def _reset(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
 
 
 @compiled(forceinline=True)
-def _fetch_entry(queues: Queues, env: int, file: int) -> None:
-    prefetch(queues.entries, (env, 0, file))
-    users = queues.waiting.shape[2]
-    for user in range(0, min(users, 16) + 3, 4):  # Four to a cache line.
-        prefetch(queues.waiting, (env, file, min(user, users - 1)))
-
-
-@compiled(forceinline=True)
 def _fetch_ahead(cell: CellParams, queues: Queues, batch: Batch, soon: int, later: int) -> None:
     """Waiting for memory is half of a step in a large batch, so start on the next rows' early."""
-    _fetch_entry(queues, later, queues.lines[later, 0]["head"])
-    prefetch(queues.entries, (later, 0, queues.lines[later, 0]["tail"]))
-    _fetch_entry(queues, soon, queues.entries[soon, 0, queues.lines[soon, 0]["head"]]["behind"])
+    fetch_requests(queues, later, queues.lines[later, 0]["head"])
+    fetch_entry(queues, later, queues.lines[later, 0]["tail"])
+    fetch_requests(queues, soon, queues.entries[soon, 0, queues.lines[soon, 0]["head"]]["behind"])
     unused = batch.rng[soon, ARRIVALS]
     for _ in range(2):
         file, user = cells.draw_request(cell, batch, soon)
         bits(batch.rng, soon, ARRIVALS)
         prefetch(queues.waiting, (soon, file, user))
-        prefetch(queues.entries, (soon, 0, file))
+        fetch_entry(queues, soon, file)
     batch.rng[soon, ARRIVALS] = unused
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fadegym._jit import compiled
+from fadegym._prefetch import prefetch
 
 NONE = -1
 
@@ -161,3 +162,18 @@ def count_turn(queues: Queues, env: int, served: int) -> None:
             queues.lines[env, queue]["passed_over"] += 1
     else:
         queues.lines[env, served]["passed_over"] = 0
+
+
+@compiled(forceinline=True)
+def fetch_entry(queues: Queues, env: int, file: int) -> None:
+    """Start to load an entry of the first queue, which may lie across two cache lines."""
+    prefetch(queues.entries, (env, 0, file))
+    prefetch(queues.entries, (env, 0, file + 1))
+
+
+@compiled(forceinline=True)
+def fetch_requests(queues: Queues, env: int, file: int) -> None:
+    """The same, with its first users' requests."""
+    fetch_entry(queues, env, file)
+    for user in (0, 4, 8, 12):  # Four to a cache line.
+        prefetch(queues.waiting, (env, file, user))

@@ -44,5 +44,5 @@ class ShapedReplayBuffer(ReplayBuffer):
         return batch._replace(actions=actions, rewards=rewards)
 
 
-class ShapedDictReplayBuffer(ShapedReplayBuffer, DictReplayBuffer):  # type: ignore[misc]
+class ShapedDictReplayBuffer(ShapedReplayBuffer, DictReplayBuffer):
     """The same, for dictionaries of observations."""

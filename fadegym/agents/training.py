@@ -80,6 +80,8 @@ def rank(point: Record, higher_is_better: bool) -> tuple[int, float]:
 
 
 class _Run(BaseCallback):
+    _kept: weights.Agent | None
+
     def __init__(
         self, job: Job, folder: Path, record: Record, report: Callable[[Record], None]
     ) -> None:
@@ -170,7 +172,7 @@ class _Run(BaseCallback):
                     "which keeps the saved agent until a better one is found"
                 ) from None
         # The weight file is written first, so it knows best which agent it holds.
-        self._kept: weights.Agent | None = weights.read(agent) if agent.exists() else None
+        self._kept = weights.read(agent) if agent.exists() else None
         record["kept"] = self._kept and self._kept.about.get("kept")
         if record["kept"] is None:
             self._kept = None

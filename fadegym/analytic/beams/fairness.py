@@ -83,7 +83,7 @@ def split_time(
     tree: BeamTree, log_weights: NDArray[np.float64], alpha: float
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """For rows of beam weights: the share of its time that each beam takes, and that it leaves."""
-    taken, left = np.zeros((2, *log_weights.shape))
+    taken, left = np.empty(log_weights.shape), np.empty(log_weights.shape)
     _split(tree.parents, tree.upward, log_weights, alpha, np.zeros(tree.size), taken, left)
     return taken, left
 

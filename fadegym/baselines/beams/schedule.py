@@ -48,7 +48,7 @@ def _census(config: BeamScheduleConfig) -> Any:
 
     def count(observations: NDArray[np.float32]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         flows = flows_of(observations).reshape(-1, tree.size)
-        below = np.zeros_like(flows)
+        below = np.zeros(flows.shape, np.int64)
         _count_below(tree.parents, tree.upward, flows, below)
         return flows, below
 
@@ -84,7 +84,7 @@ def _alpha_fair(
     log_counts = np.append(-np.inf, np.log(np.arange(1, config.capacity + 1)) * (alpha > 0))
 
     def act(observations: NDArray[np.float32]) -> NDArray[np.bool_]:
-        weights = log_counts[flows_of(observations)] + flow_weights
+        weights = log_counts.take(flows_of(observations)) + flow_weights
         chances = fairness.split_time(traffic.tree, weights, alpha)[0]
         return rng.random(chances.shape) < chances if alpha else chances > 0
 
@@ -103,11 +103,12 @@ def _optimum(config: BeamScheduleConfig) -> OptimalSchedule:
 def _optimal(config: BeamScheduleConfig, rng: np.random.Generator) -> Policy:
     optimum, fallback = _optimum(config), _proportional_fair(config, rng)
     caps = np.array(optimum.caps)
-    trusted = np.where(caps < config.capacity, _TRUSTED_SHARE * caps, caps)
+    trusted = np.where(caps < config.capacity, _TRUSTED_SHARE * caps, caps).astype(np.int64)
+    table = optimum.active.reshape(-1, len(caps))
 
     def act(observations: NDArray[np.float32]) -> NDArray[np.bool_]:
         flows = flows_of(observations)
-        actions = optimum.active[tuple(np.minimum(flows, caps).T)]
+        actions = table.take(np.ravel_multi_index(tuple(flows.T), caps + 1, "clip"), axis=0)
         if (beyond := flows > trusted).any():
             outside = beyond.any(axis=1)
             actions[outside] = fallback(observations[outside])

@@ -165,10 +165,19 @@ def _step(params: _Params, state: _State, batch: Batch, envs: Rows) -> None:
         batch.rewards[env] = -(total + drift) / beams
 
 
+@compiled
+def _read_flows(observations: NDArray[np.float32], flows: NDArray[np.int64]) -> None:
+    for row in range(flows.shape[0]):
+        for beam in range(flows.shape[1]):
+            seen = np.float64(observations[row, beam])
+            flows[row, beam] = int(_HALF_FULL * seen / (1 - seen) + 0.5)
+
+
 def flows_of(observations: NDArray[np.float32]) -> NDArray[np.int64]:
     """The number of flows in each beam, read back from a batch of observations."""
-    seen = observations[:, : observations.shape[1] // _FEATURES].astype(np.float64)
-    return np.rint(_HALF_FULL * seen / (1 - seen)).astype(np.int64)
+    flows = np.empty((len(observations), observations.shape[1] // _FEATURES), np.int64)
+    _read_flows(observations, flows)
+    return flows
 
 
 class BeamSchedule(Simulator):
@@ -247,7 +256,7 @@ class BeamSchedule(Simulator):
         seconds = 20 * (2 * variances / idle**2).max() + 20 * slowest
         longest = 20_000 if traffic.path_load >= 1 else 100_000
         warmup = min(math.ceil(seconds * self.tick_rate) + 100, longest)
-        return SteadyState(steps=4_000_000, warmup=warmup)
+        return SteadyState(steps=3_000_000, warmup=warmup)
 
     def concerns(self) -> list[str]:
         concerns = []

@@ -1,8 +1,10 @@
 """Numba compilation with the settings that every fadegym kernel shares."""
 
+import contextlib
 import functools
 import os
 import sys
+import zlib
 from collections.abc import Callable
 from types import ModuleType
 from typing import Any, TypeVar, overload
@@ -33,9 +35,23 @@ def compiled(function: Any = None, /, *, allocates: bool = False, **options: Any
         dispatcher.enable_caching()
     except RuntimeError:
         return dispatcher  # Nowhere to write: compile in each process.
+    files = dispatcher._cache._cache_file
     # Numba would keep stale code when only a callee in another file has changed.
-    dispatcher._cache._cache_file._source_stamp = _source_stamps(function.__module__)
+    files._source_stamp = _source_stamps(function.__module__)
+    files.save = functools.partial(_save, files)
     return dispatcher
+
+
+def _save(files: Any, key: Any, code: Any) -> None:
+    """Cache one signature, safely beside other processes that compile at the same time.
+
+    Numba numbers its files in turn and lists each before writing it, so workers that start on a
+    cold cache could load the code of another signature.
+    """
+    name = files._data_name(zlib.crc32(repr(key).encode()))
+    with contextlib.suppress(OSError):  # A full disk should only cost time.
+        files._save_data(name, code)
+        files._save_index({**files._load_index(), key: name})
 
 
 def bound(kernel: Any, *arguments: Any) -> Callable[[], Any]:
@@ -60,8 +76,9 @@ def _source_stamps(module_name: str) -> tuple[tuple[str, float, int], ...]:
         for key, value in vars(module).items():
             if isinstance(value, numba.core.dispatcher.Dispatcher):
                 pending.append(value.py_func.__module__)
-            elif isinstance(value, ModuleType) and value.__name__.startswith("fadegym."):
+            elif isinstance(value, ModuleType):
                 # A package gains its submodules as they load; that is no import of its own.
-                if value.__name__ != f"{name}.{key}":
+                imported = value.__name__ != f"{name}.{key}"
+                if imported and value.__name__.startswith("fadegym."):
                     pending.append(value.__name__)
     return tuple(sorted(stamps.values()))

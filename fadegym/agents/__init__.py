@@ -4,12 +4,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from fadegym import _extras, _lazy
+from fadegym.agents.runs import learning_curve
 
 if TYPE_CHECKING:
     from fadegym.agents.acdqn import ACDQN
     from fadegym.agents.vec_env import NativeVecEnv
 
-__all__ = ["ACDQN", "NativeVecEnv"]
+__all__ = ["ACDQN", "NativeVecEnv", "learning_curve"]
 
 _MODULES = {"ACDQN": "acdqn", "NativeVecEnv": "vec_env"}
 

@@ -16,8 +16,6 @@ from fadegym._text import file_name, read_text
 from fadegym.agents import weights
 from fadegym.errors import InputError
 
-__all__ = ["LearningCurve", "learning_curve"]
-
 FORMAT, FORMAT_VERSION = "fadegym-run", 1
 RECORD, AGENT, CHECKPOINT, MODEL = "run.json", "agent.npz", "checkpoint.pt", "model.zip"
 

@@ -142,7 +142,7 @@ def service_moments(
 ) -> tuple[float, float]:
     """E[T] and E[T^2], outages included, over sampled entries that have waited `wait`."""
     weights = _entry_rates(rates.sum(axis=1), wait)
-    streams = min(link.streams, np.count_nonzero(weights))
+    streams = min(link.streams, int(np.count_nonzero(weights)))
     times = np.empty(samples)
     workspace = (
         np.empty(streams, np.int64),

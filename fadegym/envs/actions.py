@@ -32,10 +32,10 @@ class ActionGate:
         elif isinstance(space, spaces.MultiBinary):
             self.choices = np.full(self.parts, 2, np.int64)
         self.mask_width = int(self.choices.sum())
+        ends: Any = np.zeros(self.parts), self.choices - 1
         if isinstance(space, spaces.Box):
-            self._low, self._high = space.low.astype(np.float64), space.high.astype(np.float64)
-        else:
-            self._low, self._high = np.zeros(self.parts), self.choices - 1.0
+            ends = space.low, space.high
+        self._low, self._high = (np.array(end, np.float64) for end in ends)
 
     def admit(self, actions: Any, into: NDArray[Any]) -> None:
         """Check one action for each row of `into`."""

@@ -83,7 +83,7 @@ class Config:
         return {name: value for name, value in self.as_dict().items() if value != defaults[name]}
 
 
-_annotations = functools.cache(typing.get_type_hints)
+_annotations: Callable[[type], dict[str, Any]] = functools.cache(typing.get_type_hints)
 
 
 def _alternatives(annotation: Any) -> tuple[Any, ...]:
@@ -93,6 +93,8 @@ def _alternatives(annotation: Any) -> tuple[Any, ...]:
 
 def _clean(field: dataclasses.Field[Any], annotation: Any, value: Any) -> Any:
     kinds = _alternatives(annotation)
+    if hasattr(value, "__array__") and not isinstance(value, str):
+        value = np.asarray(value).tolist()
     if value is None and type(None) in kinds:
         return None
     if field.metadata["parse"] is not None:

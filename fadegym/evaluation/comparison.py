@@ -91,7 +91,8 @@ def bench(
         # A mistake in the user's own policy should not wait for the baselines to run.
         if policy.baseline is None:
             policy.actor(entry, scenario, seed)
-    rows, notes = [], []
+    rows: list[Row] = []
+    notes: list[str] = []
     for label, policy in field.items():
         try:
             rows.append(_row(entry, scenario, policy, steps, seed, notes))
@@ -115,7 +116,7 @@ def bench(
         budget=simulator.budget,
         rows=tuple(_compared(row, origin, best, simulator.metrics[0]) for row in rows),
         reference=reference,
-        best=best and best.policy,
+        best=best.policy if best else None,
         notes=tuple(notes),
     )
 

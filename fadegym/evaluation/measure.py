@@ -76,7 +76,10 @@ class Analysis(NamedTuple):
 def analysis(entry: catalogue.Entry, keywords: dict[str, Any]) -> Analysis:
     """`keywords` mixes the scenario's fields with the options that its theory takes."""
     theory = suite_of(entry).analyze
-    options = {name: keywords[name] for name in keyword_defaults(theory) if name in keywords}
+    offered = keyword_defaults(theory)
+    for name in keywords:
+        _checks.choice("field", name, [*entry.configure().as_dict(), "preset", *offered])
+    options = {name: keywords[name] for name in offered if name in keywords}
     config = entry.configure(**{key: keywords[key] for key in keywords if key not in options})
     return Analysis(config, options, theory(config, **options))
 

@@ -109,7 +109,9 @@ def interval(estimate: Estimate | None, signed: bool = False) -> str:
 
 
 def _metric_columns(metric: Metric, rows: Sequence[Row]) -> list[tuple[str, list[str]]]:
-    measured = [interval(row.evaluation and row.evaluation.metrics[metric.name]) for row in rows]
+    measured = [
+        interval(row.evaluation.metrics[metric.name]) if row.evaluation else "" for row in rows
+    ]
     columns = [(metric.name + (f" [{metric.unit}]" if metric.unit else ""), measured)]
     if any(metric.name in row.theory for row in rows):
         columns.append(("theory", [_theory(row.theory.get(metric.name)) for row in rows]))

@@ -5,6 +5,7 @@ copied and pickled with the rest of a simulator, and one environment's draws nev
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,7 @@ _SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
 
 def spawn(seed: int | None, envs: int, streams: int) -> Streams:
     """Independent streams. Row i depends on the seed and on i, not on the number of rows."""
-    words = np.random.SeedSequence(seed).generate_state(envs * streams, np.uint64)
+    words: Any = np.random.SeedSequence(seed).generate_state(envs * streams, np.uint64)
     return words.reshape(envs, streams)
 
 

@@ -2,10 +2,12 @@ import dataclasses
 import warnings
 
 import numpy as np
+import pandas
 import pytest
 from scipy import stats
 
 import fadegym
+from fadegym.envs import catalogue
 from fadegym.envs.metrics import Metric
 from fadegym.envs.rollout import play
 from fadegym.evaluation import intervals
@@ -145,3 +147,14 @@ def test_bench_says_when_it_has_no_optimum():
 )
 def test_intervals_print_the_digits_that_they_support(ends, text):
     assert interval(intervals.Estimate(*ends)) == text
+
+
+def test_array_likes_are_values_and_options_are_suggested(monkeypatch):
+    monkeypatch.undo()
+    rates = pandas.Series([0.1, 0.2], index=["a", "b"])
+    config = catalogue.find("AccessPoint").configure(
+        arrival_rates=rates, service_rate=np.array(2.0)
+    )
+    assert (config.arrival_rates, config.service_rate) == ((0.1, 0.2), 2)
+    with pytest.raises(fadegym.InputError, match="did you mean 'period'"):
+        fadegym.analyze("DualMulticast", periode=3)

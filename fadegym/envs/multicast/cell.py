@@ -130,7 +130,7 @@ class MulticastSimulator(Simulator):
         file_rates = config.rates().sum(axis=1)
         # A step takes about this long, idle time included.
         pace = max(self.cell.scales.service, 1 / config.arrival_rate)
-        entries = min(np.count_nonzero(file_rates), 4 * self.cell.scales.wait / pace + 20)
+        entries = min(int(np.count_nonzero(file_rates)), 4 * self.cell.scales.wait / pace + 20)
         warmup = rounds * max(entries, 20)
         if self.cell.failures == DEFER:
             # A deferred request waits for the next one for its file, perhaps many times over.
@@ -158,7 +158,7 @@ def _metrics(class_names: list[str], headline: Sequence[Metric], budgeted: bool)
 
 
 @compiled(forceinline=True)
-def squash(value: float, scale: float) -> float:
+def squash(value: Any, scale: Any) -> float:
     """From [0, inf) to [0, 1), in order and with nothing clipped."""
     return value / (value + scale)
 

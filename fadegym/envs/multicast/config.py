@@ -16,7 +16,7 @@ from fadegym.models.multicast.traffic import zipf_popularity
 MAX_PAIRS = 10**7
 MAX_CLASSES = 64
 MAX_PERIOD = 1000
-_MAX_ARRIVALS_IN_A_STEP = 10**8
+_MAX_ARRIVALS_IN_A_STEP = 10**7
 # The power levels of AC-DQN's experiments.
 _LEVELS = (1, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 25, 30, 40, 50)
 

@@ -25,7 +25,8 @@ def draw(figure: Any, simulator: Any, env: int) -> None:
 
 def _draw_queue(axes: Any, simulator: Any, env: int, queue: int) -> None:
     queues, users = simulator.cell_state.queues, simulator.cell.users
-    files, file = [], queues.lines[env, queue]["head"]
+    files: list[int] = []
+    file = queues.lines[env, queue]["head"]
     while file != NONE and len(files) < _SHOWN:
         files.append(int(file))
         file = queues.entries[env, queue, file]["behind"]

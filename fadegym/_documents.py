@@ -22,7 +22,8 @@ def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
         document = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         form = "JSON" if is_json else "TOML"
-        raise InputError(f"{file_name(path)} is not valid {form}: {error}") from None
+        hint = "; write any path with / in place of \\" if "\\" in text else ""
+        raise InputError(f"{file_name(path)} is not valid {form}: {error}{hint}") from None
     if not isinstance(document, dict):
         raise InputError(f"{file_name(path)} must hold named fields, not {brief(document)}")
     version = document.pop("format_version", FORMAT_VERSION)

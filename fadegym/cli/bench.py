@@ -7,7 +7,9 @@ from typing import Any
 from fadegym import _literals
 from fadegym.cli import options as shared
 from fadegym.envs import catalogue
+from fadegym.errors import InputError
 from fadegym.evaluation.comparison import Benchmark, bench
+from fadegym.evaluation.policies import contender
 from fadegym.reports import records, writing
 
 
@@ -55,7 +57,14 @@ def _scenarios(options: argparse.Namespace) -> list[tuple[catalogue.Entry, dict[
     scenarios = []
     for entry in [catalogue.find(name) for name in options.env] or catalogue.ENTRIES:
         fields = shared.fields(options, entry)
-        entry.configure(**fields)
+        try:
+            entry.configure(**fields)
+            for policy in options.policy:
+                contender(entry, policy)
+        except InputError as error:
+            if len(options.env) == 1:
+                raise
+            raise InputError(f"{entry.name}: {error}") from None
         scenarios.append((entry, fields))
         if not options.env and not fields:
             scenarios += [(entry, {"preset": preset}) for preset in entry.bench_presets]

@@ -10,8 +10,8 @@ from fadegym.baselines.suite import keyword_defaults, suite_of
 from fadegym.cli import options as shared
 from fadegym.envs import catalogue
 from fadegym.errors import InputError
-from fadegym.reports import records
 from fadegym.evaluation.table import Table, render
+from fadegym.reports import records
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,7 +52,10 @@ def _describe(entry: catalogue.Entry, fields: dict[str, Any]) -> dict[str, Any]:
             }
             for field in dataclasses.fields(config)
         },
-        "presets": config.presets,
+        "presets": {
+            preset: {name: config.clean(name, value) for name, value in given.items()}
+            for preset, given in config.presets.items()
+        },
         "analysis_options": keyword_defaults(suite_of(entry).analyze),
         "baselines": {
             baseline.name: {"summary": baseline.summary, "parameters": baseline.parameters()}

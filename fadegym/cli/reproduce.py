@@ -7,8 +7,12 @@ import textwrap
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from fadegym import _checks, _extras, _files, _literals
+from fadegym import _checks, _extras, _files
+from fadegym.cli import options as shared
+from fadegym.envs import catalogue
+from fadegym.errors import InputError
 from fadegym.reports import records
 from fadegym.reports.destination import writable_file
 from fadegym.reproduce import index, sheet
@@ -22,13 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--list", action="store_true", help="name the figures and draw none")
     parser.add_argument("--out", default="figures", metavar="DIR", help="default figures")
     parser.add_argument("--quick", action="store_true", help="fewer points and shorter runs")
-    parser.add_argument("--seed", type=_literals.parse, default=0, help="default 0")
-    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    shared.add_shared(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     seed = _checks.integer("seed", options.seed, low=0)
     figures = index.select(options.name)
+    fields = {figure.name: _fields(figure, options) for figure in figures}
     if options.list:
         print(_listing(figures, options.json))
         return
@@ -41,7 +45,7 @@ def run(options: argparse.Namespace) -> None:
     for count, (figure, (picture, data)) in enumerate(zip(figures, places, strict=True), 1):
         print(f"[{count}/{len(figures)}] {figure.name} ...", file=sys.stderr, flush=True)
         started = time.monotonic()
-        _write(figure, seed, options.quick, picture, data)
+        _write(figure, seed, options.quick, fields[figure.name], picture, data)
         written.append({**_described(figure), "picture": str(picture), "data": str(data)})
         if not options.json:
             print(f"{picture}  {data}  ({time.monotonic() - started:.1f} s)", flush=True)
@@ -50,11 +54,31 @@ def run(options: argparse.Namespace) -> None:
         print(records.to_json("figures", body))
 
 
-def _write(figure: Figure, seed: int, quick: bool, picture: Path, data: Path) -> None:
+def _fields(figure: Figure, options: argparse.Namespace) -> dict[str, Any]:
+    """The user's changes to a figure's scenario, checked."""
+    if not options.set and options.config is None:
+        return {}
+    if figure.env is None:
+        allowed = ", ".join(each.name for each in index.select([]) if each.env) or "none"
+        raise InputError(
+            f"{figure.name} has the fixed scenarios of its paper; "
+            f"the figures that take --set and --config: {allowed}"
+        )
+    entry = catalogue.find(figure.env)
+    fields = shared.fields(options, entry)
+    entry.configure(**fields)
+    return fields
+
+
+def _write(
+    figure: Figure, seed: int, quick: bool, fields: dict[str, Any], picture: Path, data: Path
+) -> None:
     from fadegym.reproduce import drawing
 
-    plots = figure.compute(seed, quick)
+    plots = figure.compute(seed, quick, **fields)
     caption = f"{figure.name}{' (quick)' if quick else ''}: {figure.caption}"
+    if fields:
+        caption += f" With {', '.join(f'{key}={_checks.brief(fields[key])}' for key in fields)}."
     # The picture is drawn before either file is replaced, so that the two belong together.
     with _files.replacing(picture) as draft:
         drawing.save_png(plots, caption, draft)

@@ -142,19 +142,28 @@ def _simulated_curves(
         )
         loads.append(_loads(config, regime, factor))
         estimates.append({each.name: estimate(each, totals) for each in totals.simulator.metrics})
-    curves = {}
-    for metric in _LABELS if loads else ():
-        means, low, high = np.array([dataclasses.astuple(at[metric]) for at in estimates]).T
-        curves[metric] = [Series("simulation", loads, means, low, high, "points", colour=0)]
-    return curves
+    return {
+        metric: [Series.measured("simulation", loads, [at[metric] for at in estimates], colour=0)]
+        for metric in (_LABELS if loads else ())
+    }
 
 
-def _report(seed: int, quick: bool) -> list[Plot]:
-    return scenario_plots(AccessPointConfig(capacity=2 if quick else 5), seed, quick)
+def _loaded(quick: bool, fields: dict[str, Any]) -> AccessPointConfig:
+    config = AccessPointConfig.build(**{"capacity": 2, **fields} if quick else fields)
+    if not any(config.arrival_rates):
+        raise InputError("arrival_rates must not all be 0 in a figure against the load")
+    return config
 
 
-def _schedulers(seed: int, quick: bool) -> list[Plot]:
-    config = AccessPointConfig(capacity=2 if quick else 5)
+def _report(seed: int, quick: bool, **fields: Any) -> list[Plot]:
+    plots = scenario_plots(_loaded(quick, fields), seed, quick)
+    if not plots:
+        raise TooLargeError("this access point is past the size limit of every method")
+    return plots
+
+
+def _schedulers(seed: int, quick: bool, **fields: Any) -> list[Plot]:
+    config = _loaded(quick, fields)
     factors = np.linspace(0.1, 2.0, 3 if quick else 20)
     loads, scaled = _loads(config, "light", factors), [_scaled(config, "light", f) for f in factors]
     every = []
@@ -173,13 +182,15 @@ def _schedulers(seed: int, quick: bool) -> list[Plot]:
 FIGURES = (
     Figure(
         "access-point-report",
-        "Mean queue and blocking of max-weight against load in the default scenario: the light and "
-        "overload series by order, their Pade extension, the exact solve and simulation.",
+        "Mean queue and blocking of one scheduler against load: the light and overload series by "
+        "order, their Pade extension, the exact solve and simulation.",
         _report,
+        env="AccessPoint",
     ),
     Figure(
         "access-point-schedulers",
         "Mean queue and blocking of every scheduler, and of the policy of least cost.",
         _schedulers,
+        env="AccessPoint",
     ),
 )

@@ -51,13 +51,8 @@ def _curves(kinds: Kinds, x: Floats, table: Sequence[Floats]) -> list[Series]:
     ]
 
 
-def _points(label: str, colour: int, found: dict[float, Floats]) -> Series:
-    mean, low, high = np.transpose(list(found.values()))
-    return Series(f"{label}, simulated", list(found), mean, low, high, "points", colour)
-
-
-def _bounds(found: Estimate) -> Floats:
-    return np.array([found.mean, found.low, found.high])
+def _points(label: str, colour: int, found: dict[float, Estimate]) -> Series:
+    return Series.measured(f"{label}, simulated", [*found], [*found.values()], colour=colour)
 
 
 def _throughputs(config: BeamScheduleConfig, policy: str) -> Callable[[float], Floats]:
@@ -85,7 +80,8 @@ def _elastic(policy: str, title: str, seed: int, quick: bool) -> list[Plot]:
         for load, totals in runs.items():
             if throughputs(_STABILITY_MARGIN * load)[beam] > 0:
                 offered = totals.simulator.config.traffic().loads[beam]
-                found[load] = offered / _bounds(estimate(flows, totals))[[0, 2, 1]]  # Little's law.
+                held = estimate(flows, totals)  # By Little's law, the throughput is its inverse.
+                found[load] = Estimate(offered / held.mean, offered / held.high, offered / held.low)
         series.append(_points(label, colour, found))
     return [_throughput_plot(title, series)]
 
@@ -125,7 +121,7 @@ def _streaming(seed: int, quick: bool) -> list[Plot]:
     series = list(plot.series)
     for colour, (label, beam) in enumerate(_THESIS_KINDS.items()):
         blocking = Metric.ratio("blocking", f"blocked_{beam}", f"offered_{beam}", probability=True)
-        found = {scale: _bounds(estimate(blocking, totals)) for scale, totals in runs.items()}
+        found = {scale: estimate(blocking, totals) for scale, totals in runs.items()}
         series.append(_points(label, colour, found))
     return [dataclasses.replace(plot, series=series)]
 

@@ -4,8 +4,6 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from fadegym.baselines.multicast import SUITES
 from fadegym.envs import catalogue
 from fadegym.envs.metrics import SteadyState
@@ -62,8 +60,8 @@ def _simulate(name: str, policy: str, seed: int, quick: bool, **fields: Any) -> 
 def _measured(
     label: str, x: Sequence[float], runs: Sequence[_Run], metric: str = "mean_delay", **look: Any
 ) -> Series:
-    mean, low, high = np.array([[*vars(run[metric]).values()] for run in runs]).T
-    return Series(label, x, mean, low, high, **{"style": "line-points", **look})
+    estimates = [run[metric] for run in runs]
+    return Series.measured(label, x, estimates, **{"style": "line-points", **look})
 
 
 def _theory(name: str, metric: str, fields: dict[str, Any], **options: Any) -> float:

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
+
+from fadegym.evaluation.intervals import Estimate
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,13 @@ class Series:
     high: ArrayLike | None = None
     style: Literal["line", "dashed", "points", "line-points", "bars"] = "line"
     colour: int | None = None  # Series of one number share a colour.
+
+    @classmethod
+    def measured(cls, label: str, x: ArrayLike, estimates: Sequence[Estimate], **look: Any) -> Self:
+        """Simulated values with their intervals, by default as points."""
+        ends = ([getattr(each, end) for each in estimates] for end in ("mean", "low", "high"))
+        mean, low, high = map(np.array, ends)
+        return cls(label, x, mean, low, high, **{"style": "points", **look})
 
 
 @dataclass(frozen=True)
@@ -35,8 +45,12 @@ class Plot:
 
 @dataclass(frozen=True)
 class Figure:
-    """A figure of a source. `compute(seed, quick)` returns its panels; `quick` trades accuracy."""
+    """A figure of a source. `compute(seed, quick)` returns its panels; `quick` trades accuracy.
+
+    If the user may change its scenario, `env` names the environment whose fields `compute` takes.
+    """
 
     name: str
     caption: str
-    compute: Callable[[int, bool], Sequence[Plot]]
+    compute: Callable[..., Sequence[Plot]]
+    env: str | None = None

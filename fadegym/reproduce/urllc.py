@@ -53,11 +53,9 @@ def _simulated(antennas: int, delays: range, seed: int, steps: int) -> Series:
         )
         totals = play(Urllc, config, lambda seen, _: np.zeros(len(seen)), steps=steps, seed=seed)
         violation = next(item for item in totals.simulator.metrics if item.name == "violation")
-        found = estimate(violation, totals)
-        estimates.append((found.mean, found.low, found.high))
-    means, lows, highs = np.transpose(estimates)
+        estimates.append(estimate(violation, totals))
     label = f"M = {antennas}, simulated"
-    return Series(label, list(delays), means, lows, highs, "points", antennas - 1)
+    return Series.measured(label, list(delays), estimates, colour=antennas - 1)
 
 
 def _validation(seed: int, quick: bool) -> list[Plot]:

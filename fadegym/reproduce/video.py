@@ -12,7 +12,7 @@ from fadegym.analytic import video
 from fadegym.baselines.video import theory
 from fadegym.baselines.video.tuning import check_size
 from fadegym.envs.video import VideoSonConfig
-from fadegym.evaluation.intervals import Estimate, from_pulls
+from fadegym.evaluation.intervals import from_pulls
 from fadegym.evaluation.measure import evaluate
 from fadegym.models import tcp
 from fadegym.models.tcp.flows import Flow
@@ -34,14 +34,10 @@ _TARGETS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5)
 _LOSSES = "Loss rate (1/s)"
 
 
-def _points(label: str, x: ArrayLike, estimates: Sequence[Estimate]) -> Series:
-    mean, low, high = np.array([dataclasses.astuple(estimate) for estimate in estimates]).T
-    return Series(label, x, mean, low, high, "points")
-
-
 def _averages(x: ArrayLike, samples: Sequence[Floats]) -> Series:
     """The mean of each set of independent samples."""
-    return _points("Simulated", x, [from_pulls(float(each.mean()), each) for each in samples])
+    estimates = [from_pulls(float(each.mean()), each) for each in samples]
+    return Series.measured("Simulated", x, estimates)
 
 
 def _shares(label: str, x: Sequence[float], trials: Sequence[NDArray[np.bool_]]) -> Series:
@@ -191,7 +187,8 @@ def _son(seed: int, quick: bool) -> list[Plot]:
                 evaluate("VideoSon", "son-each-chunk", steps=steps, seed=seed, **c.changes())
                 for c in aimed
             )
-            again.append(_points(name, targets, [each.metrics["starvation"] for each in results]))
+            starvation = [each.metrics["starvation"] for each in results]
+            again.append(Series.measured(name, targets, starvation))
     labels = "Target", "Simulated starvation probability"
     return [
         Plot("SON once, at the start", *labels, once),

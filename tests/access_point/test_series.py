@@ -139,3 +139,8 @@ def test_refusals(default):
     for change in ({"capacity": 500}, {"arrival_rates": [0.1] * 8, "capacity": 1}):
         with pytest.raises(TooLargeError, match="the series takes"):
             series_metrics("lcq", **default | change, regime="light", order=2)
+
+
+def test_a_rate_that_is_lost_in_rounding_is_refused():
+    with pytest.raises(InputError, match="lost in rounding"):
+        series_metrics("max-weight", [3, 1e-20], *SMALL[1:], "overload", 5)

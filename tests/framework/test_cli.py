@@ -65,6 +65,7 @@ def test_paths_in_a_config_file_start_from_its_folder(cli, tmp_path):
         ("arrival = ", "not valid TOML"),
         ('{"arrival": 0.1, "arrival": 0.2}', "given twice"),
         ("format_version = 2", "format_version 2"),
+        ('traces = "C:\\Users"', "write any path with /"),
         ('arrival = "0,2"', "arrival must be"),
     ],
 )
@@ -90,6 +91,8 @@ def test_bad_config_files_name_the_cause(cli, toy, tmp_path, text, cause):
         ("bench DualMulticast --no-baselines --policy cycle:period=1", "period must be"),
         ("analyze DualMulticast --set preset=x", "unknown preset"),
         ("analyze", "required"),
+        ("bench --set users=3", "AmcBuffer: unknown field 'users'"),
+        ("bench AmcBuffer Urllc --policy thresholds", "Urllc: unknown policy"),
     ],
 )
 def test_a_mistake_gets_one_line_and_status_2(cli, words, cause):

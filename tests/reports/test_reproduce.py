@@ -87,6 +87,7 @@ def test_names_are_of_figures_or_systems(cli, system, tmp_path, names, found):
         ("bare", "unknown figure"),
         ("--seed -1", "seed must be"),
         ("--out file", "is no folder"),
+        ("other --set capacity=3", "other has the fixed scenarios"),
     ],
 )
 def test_a_mistake_is_refused_before_any_work(cli, system, tmp_path, words, cause):
@@ -110,6 +111,17 @@ def test_the_real_figures_have_names_of_their_own():
     names = [figure.name for figures in systems.values() for figure in figures]
     assert len({*names, *systems}) == len(names) + len(systems)
     assert [figure.name for figure in index.select(names)] == names
+
+
+def test_the_access_point_figures_take_a_scenario(cli, tmp_path):
+    (tmp_path / "cell.toml").write_text("arrival_rates = 0.5\ncapacity = 7")
+    words = "reproduce", "access-point-schedulers", "--quick", "--out", tmp_path
+    fields = "--set", "capacity=1", "--set", "channel_qualities=1,1,1"
+    assert cli(*words, "--config", tmp_path / "cell.toml", *fields)[0] == 0
+    table = pd.read_csv(tmp_path / "access-point-schedulers.csv")
+    assert table.y.tolist() == pytest.approx((table.x / (1 + table.x)).tolist())  # M/M/1/1.
+    assert "did you mean 'capacity'" in cli(*words, "--set", "capacty=1")[2]
+    assert "must not all be 0" in cli(*words, "--set", "arrival_rates=0")[2]
 
 
 def test_labels_are_drawn_as_written():

@@ -138,3 +138,15 @@ def test_tuning_past_its_limit_is_refused_at_once(name):
 def test_bad_parameters_are_named(policy):
     with pytest.raises(InputError, match=policy.split(":")[1].split("=")[0]):
         measure(policy, 2)
+
+
+def test_son_does_not_starve_on_a_flow_without_noise():
+    found = measure("son", playbacks=20, source="brownian", sigma=0, duration=20)
+    assert found["starvation"].mean == 0
+    assert found["net_bitrate"].mean == pytest.approx(5 + 40 / 20, rel=1e-5)
+
+
+def test_the_theory_of_a_constant_bitrate_stops_at_what_the_link_brings():
+    fields = {"min_bitrate": 20, "max_bitrate": 30}
+    expected = SUITE.baselines[0].theory(VideoSonConfig(**fields))["net_bitrate"].value
+    assert measure("son", 500, **fields)["net_bitrate"].mean == pytest.approx(expected, rel=0.02)

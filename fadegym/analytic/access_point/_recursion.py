@@ -109,7 +109,13 @@ def _block_inverses(
         matrix = np.eye(len(fading)) * outflows[block] - fading
         # Nothing leaves the last block, so it is singular. Its equations are solved up to a
         # multiple of the channel's law, which the normalisation then fixes.
-        inverses[kind] = np.linalg.inv(matrix + pace * law if kind == kinds[last] else matrix)
+        try:
+            inverses[kind] = np.linalg.inv(matrix + pace * law if kind == kinds[last] else matrix)
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "the series is lost in rounding: a rate of the queues is too small beside the "
+                "channel's; use exact_metrics"
+            ) from None
     return kinds, inverses
 
 

@@ -38,6 +38,10 @@ def son(config: VideoSonConfig) -> float:
     bitrate = video.son_bitrate(
         config.buffer, known.mean, known.sigma, config.duration, config.target, fallback=0
     )
+    # On a flow with next to no noise, the rounding of a float32 action would decide if it starves.
+    rounding = 1e-6 * max(bitrate, config.bitrates[1])
+    if formula(config, bitrate + rounding) > 1.01 * config.target:
+        bitrate -= rounding
     return float(np.clip(bitrate, *config.bitrates))
 
 
@@ -68,7 +72,8 @@ def formula(config: VideoSonConfig, bitrate: float) -> float:
 def of_constant(config: VideoSonConfig, bitrate: float) -> dict[str, Theory]:
     """The metrics of a constant bitrate. Stalls take a little from the bitrate."""
     kind = exact if _formula_is_exact(config) else approximate
-    return approximate(net_bitrate=bitrate) | kind(starvation=formula(config, bitrate))
+    played = min(bitrate, link_limit(config))
+    return approximate(net_bitrate=played) | kind(starvation=formula(config, bitrate))
 
 
 @functools.lru_cache(maxsize=64)

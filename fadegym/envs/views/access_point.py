@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from fadegym.envs.access_point import AccessPoint, step_rate
+from fadegym.envs.views._colours import BLUE, GREEN, ORANGE, PALE, RED
 
-_WAITING, _CHOSEN, _FULL, _CHANNEL, _ROOM = "#4878a8", "#e8901a", "#c03030", "#58a060", "#ececec"
 _MOST_LABELS = 16
 
 
@@ -21,8 +21,8 @@ def draw(figure: Any, simulator: AccessPoint, env: int) -> None:
     figure.subplots_adjust(left=0.13, right=0.96, top=0.84, bottom=0.2, wspace=0.12)
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=(2, 1))
     full = queues == scenario.capacities
-    left.barh(users, scenario.capacities, 0.6, color=_ROOM)
-    left.barh(users, queues, 0.6, color=np.where(full, _FULL, _WAITING))
+    left.barh(users, scenario.capacities, 0.6, color=PALE)
+    left.barh(users, queues, 0.6, color=np.where(full, RED, BLUE))
     left.set(xlabel="queue [packets]", xlim=(0, scenario.capacities.max()))
     left.set_ylim(scenario.users - 0.5, -0.5)
     left.locator_params(integer=True)
@@ -33,13 +33,13 @@ def draw(figure: Any, simulator: AccessPoint, env: int) -> None:
         left.set_yticks(users, [f"user {user}\nrate {rate:.3g}" for user, rate in rates])
     else:
         left.set_ylabel("user")
-    right.barh(users, 1.0, 0.6, color=_ROOM)
-    right.barh(users, qualities, 0.6, color=_CHANNEL)
+    right.barh(users, 1.0, 0.6, color=PALE)
+    right.barh(users, qualities, 0.6, color=GREEN)
     right.set(xlabel="channel quality", xlim=(0, 1))
     for axes in (left, right):
         axes.spines[["top", "right"]].set_visible(False)
         for user in users[chosen]:
-            axes.axhspan(user - 0.42, user + 0.42, color=_CHOSEN, alpha=0.45, lw=0, zorder=0)
+            axes.axhspan(user - 0.42, user + 0.42, color=ORANGE, alpha=0.45, lw=0, zorder=0)
 
     _legend(figure)
     cost = total["cost"] / max(total["steps"], 1)
@@ -54,9 +54,9 @@ def _legend(figure: Any) -> None:
     from matplotlib.patches import Patch
 
     keys = [
-        Patch(color=_WAITING, label="packets"),
-        Patch(color=_FULL, label="full: arrivals are blocked"),
-        Patch(color=_ROOM, label="free room"),
-        Patch(color=_CHOSEN, alpha=0.45, label="last chosen"),
+        Patch(color=BLUE, label="packets"),
+        Patch(color=RED, label="full: arrivals are blocked"),
+        Patch(color=PALE, label="free room"),
+        Patch(color=ORANGE, alpha=0.45, label="last chosen"),
     ]
     figure.legend(handles=keys, loc="lower center", ncols=len(keys), frameon=False)

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from fadegym.envs.amc.simulator import BATCH, BIN, QUEUED, AmcBuffer
-
-_BLUE, _ORANGE, _RED, _GREY = "#2f6db3", "#e69f00", "#c23b22", "#c9ced6"
+from fadegym.envs.views._colours import BLUE, GREY, ORANGE, RED
 
 
 def draw(figure: Any, simulator: AmcBuffer, env: int) -> None:
@@ -26,10 +25,10 @@ def draw(figure: Any, simulator: AmcBuffer, env: int) -> None:
 
 def _draw_buffer(axes: Any, simulator: AmcBuffer, backlog: int, arriving: int) -> None:
     capacity = simulator.params.capacity
-    axes.barh(0, capacity, color=_GREY, alpha=0.4)
-    axes.barh(0, backlog, color=_BLUE)
-    axes.barh(0, arriving, left=backlog, color=_ORANGE)
-    axes.axvline(capacity, color=_RED)
+    axes.barh(0, capacity, color=GREY, alpha=0.4)
+    axes.barh(0, backlog, color=BLUE)
+    axes.barh(0, arriving, left=backlog, color=ORANGE)
+    axes.axvline(capacity, color=RED)
     axes.set(xlim=(0, 1.01 * (capacity + simulator.params.peak)), yticks=[], xlabel="Packets")
     axes.set_title(
         f"Buffer: {backlog} of {capacity} waiting (blue), {arriving} arriving (orange)", fontsize=10
@@ -39,8 +38,8 @@ def _draw_buffer(axes: Any, simulator: AmcBuffer, backlog: int, arriving: int) -
 def _draw_channel(axes: Any, simulator: AmcBuffer, bin_: int) -> None:
     channel = simulator.config.channel()
     bins = np.arange(len(channel.edges))
-    axes.bar(bins, channel.probabilities, 0.95, color=np.where(bins == bin_, _BLUE, _GREY))
-    axes.axvspan(bin_ - 0.5, bin_ + 0.5, color=_BLUE, alpha=0.12)
+    axes.bar(bins, channel.probabilities, 0.95, color=np.where(bins == bin_, BLUE, GREY))
+    axes.axvspan(bin_ - 0.5, bin_ + 0.5, color=BLUE, alpha=0.12)
     marked = bins[1 :: 1 + len(bins) // 9]
     axes.set_xticks(marked - 0.5, [f"{10 * np.log10(edge):.0f}" for edge in channel.edges[marked]])
     axes.set(xlabel="SNR (dB)", ylabel="Share of time")
@@ -50,8 +49,8 @@ def _draw_channel(axes: Any, simulator: AmcBuffer, bin_: int) -> None:
 def _draw_modes(axes: Any, simulator: AmcBuffer, bin_: int, last_mode: int | None) -> None:
     packets = simulator.params.packets
     modes, errors = np.arange(len(packets)), packets * simulator.params.error_rates[bin_]
-    axes.bar(modes, packets - errors, color=_BLUE, label="delivered")
-    axes.bar(modes, errors, bottom=packets - errors, color=_RED, label="in error")
+    axes.bar(modes, packets - errors, color=BLUE, label="delivered")
+    axes.bar(modes, errors, bottom=packets - errors, color=RED, label="in error")
     if last_mode is not None:
         top = packets[last_mode] + 0.06 * packets[-1]
         axes.plot(last_mode, top, "kv", label="last choice")

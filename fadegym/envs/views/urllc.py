@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from fadegym.envs.urllc.simulator import Urllc
+from fadegym.envs.views._colours import BLUE, GREY, ORANGE, RED
 from fadegym.models.urllc.link import coding_rate
 from fadegym.models.urllc.queue import BACKOFF, ERROR, POWER, SCALE, Queue
-
-_BLUE, _ORANGE, _RED, _GREY = "#2f6db3", "#e69f00", "#c23b22", "#c9ced6"
 
 
 def draw(figure: Any, simulator: Urllc, env: int) -> None:
@@ -26,11 +25,11 @@ def draw(figure: Any, simulator: Urllc, env: int) -> None:
 
 
 def _draw_buffer(axes: Any, queue: Queue, backlog: int) -> None:
-    axes.barh(0, queue.capacity, color=_GREY, alpha=0.4)
-    axes.barh(0, backlog, color=_RED)
-    axes.barh(0, min(backlog, queue.limit), color=_BLUE)
-    axes.barh(0, queue.arrival, left=backlog, color=_ORANGE)
-    axes.axvline(queue.limit, color=_RED)
+    axes.barh(0, queue.capacity, color=GREY, alpha=0.4)
+    axes.barh(0, backlog, color=RED)
+    axes.barh(0, min(backlog, queue.limit), color=BLUE)
+    axes.barh(0, queue.arrival, left=backlog, color=ORANGE)
+    axes.axvline(queue.limit, color=RED)
     axes.set(xlim=(0, queue.capacity + queue.arrival), yticks=[], xlabel="Bits")
     axes.set_title(
         f"Buffer: {backlog} waiting, {queue.arrival} arriving (orange); "
@@ -43,8 +42,8 @@ def _draw_channel(axes: Any, queue: Queue, gain: float) -> None:
     decibels = np.linspace(-20, 10, 601) + 10 * np.log10(queue.typical_gain)
     gains, now = 10 ** (decibels / 10), 10 * np.log10(gain)
     density = np.exp(queue.fading.log_density(gains)) * gains * np.log(10) / 10
-    axes.fill_between(decibels, density, color=_GREY)
-    axes.axvline(np.clip(now, decibels[2], decibels[-3]), color=_BLUE, linewidth=2.5)
+    axes.fill_between(decibels, density, color=GREY)
+    axes.axvline(np.clip(now, decibels[2], decibels[-3]), color=BLUE, linewidth=2.5)
     axes.set(
         xlabel="Gain (dB)", ylabel="How often", yticks=[], xlim=decibels[[0, -1]], ylim=(0, None)
     )
@@ -58,12 +57,12 @@ def _draw_actions(axes: Any, queue: Queue, powers: Any, backlog: int, gain: floa
     errors = queue.menu[: bits.shape[1], ERROR]
     for target in dict.fromkeys((errors.argmax(), errors.argmin())):
         label = f"error {errors[target]:g}" if errors[target] else "Shannon's rate"
-        colour = _BLUE if target == errors.argmin() else "#9dbfe6"
+        colour = BLUE if target == errors.argmin() else "#9dbfe6"
         axes.bar(places, bits[:, target], color=colour, label=label)
     offered = backlog + queue.arrival
-    axes.axhline(offered, color=_ORANGE, label="empties the buffer")
+    axes.axhline(offered, color=ORANGE, label="empties the buffer")
     if offered > queue.limit:
-        axes.axhline(offered - queue.limit, color=_RED, label="meets the deadline")
+        axes.axhline(offered - queue.limit, color=RED, label="meets the deadline")
     marked = places[:: 1 + len(places) // 9]
     axes.set_xticks(marked, [f"{powers[place]:g}" for place in marked])
     axes.set(xlabel="Power", ylabel="Bits", ylim=(0, 1.4 * max(bits.max(), offered, 1)))

@@ -3,9 +3,8 @@
 from typing import Any
 
 from fadegym.envs.video import simulator as video
+from fadegym.envs.views._colours import BLUE, DARK, GREEN, ORANGE, PALE, RED
 from fadegym.models.tcp.dynamics import rate
-
-GREY, BLUE, GREEN, RED, ORANGE = "#8a8f98", "#2a6fb0", "#3a9a5c", "#c8372d", "#e08a1e"
 
 
 def draw(figure: Any, simulator: Any, env: int) -> None:
@@ -20,7 +19,7 @@ def draw(figure: Any, simulator: Any, env: int) -> None:
     rates = {
         "throughput now": (rate(config.flow, row[video.LEVEL], row[video.OFFSET]), GREEN),
         "over the last chunk": (row[video.RECEIVED] if started else None, GREEN),
-        "running mean": (row[video.AVERAGE] if started else None, GREY),
+        "running mean": (row[video.AVERAGE] if started else None, DARK),
         "bitrate being fetched": (row[video.CHOSEN] if started else None, BLUE),
     }
     _rates(figure.add_axes((0.24, 0.2, 0.72, 0.32)), config, rates)
@@ -41,10 +40,10 @@ def _timeline(axes: Any, config: Any, row: Any, tally: dict[str, float]) -> None
     time_left = config.duration - tally["seconds"]
     ahead = min(row[video.AHEAD], time_left)
     parts = (
-        ("played", tally["seconds"] - tally["stalled"], GREY),
+        ("played", tally["seconds"] - tally["stalled"], DARK),
         ("stalled", tally["stalled"], RED),
         ("in the buffer", ahead, ORANGE if ahead < config.chunk else BLUE),
-        ("to fetch", time_left - ahead, "#e8eaed"),
+        ("to fetch", time_left - ahead, PALE),
     )
     left = 0.0
     for name, seconds, colour in parts:

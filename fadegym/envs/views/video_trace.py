@@ -7,10 +7,10 @@ import numpy as np
 
 from fadegym.envs.video_trace import VideoTrace
 from fadegym.envs.video_trace.simulator import BUFFER, CHUNK, CLOCK, LEVEL, TRACE
+from fadegym.envs.views._colours import BLUE, GREEN, GREY, ORANGE
 from fadegym.models.video_trace import rates_at
 
 _CHUNKS_BEHIND, _CHUNKS_AHEAD = 15, 5
-_LINK, _CHOSEN, _UNSEEN, _BUFFERED = "#3b75af", "#e0821e", "#c9ced6", "#3f9b5b"
 
 
 def draw(figure: Any, simulator: VideoTrace, env: int) -> None:
@@ -30,7 +30,7 @@ def draw(figure: Any, simulator: VideoTrace, env: int) -> None:
     _draw_link(link, simulator, env)
 
     seconds = simulator.state.seconds[env, BUFFER]
-    buffer.barh(0, seconds, height=1, color=_BUFFERED)
+    buffer.barh(0, seconds, height=1, color=GREEN)
     buffer.set(xlim=(0, config.max_buffer), ylim=(-0.5, 0.5), yticks=[])
     buffer.set_xlabel(f"buffer: {seconds:.1f} s of video")
 
@@ -40,10 +40,10 @@ def _draw_link(axes: Any, simulator: VideoTrace, env: int) -> None:
     offsets = np.linspace(-_CHUNKS_BEHIND, _CHUNKS_AHEAD, 801) * simulator.config.chunk_duration
     clock = simulator.state.seconds[env, CLOCK]
     rates = rates_at(simulator.links, counts[TRACE], clock + offsets)
-    axes.fill_between(offsets, rates, where=offsets <= 0, color=_LINK, lw=0, label="throughput")
-    axes.fill_between(offsets, rates, where=offsets >= 0, color=_UNSEEN, lw=0, label="yet unseen")
+    axes.fill_between(offsets, rates, where=offsets <= 0, color=BLUE, lw=0, label="throughput")
+    axes.fill_between(offsets, rates, where=offsets >= 0, color=GREY, lw=0, label="yet unseen")
     axes.hlines(ladder, offsets[0], offsets[-1], color="0.45", lw=0.6, ls=":", label="ladder")
-    axes.axhline(ladder[counts[LEVEL]], color=_CHOSEN, lw=2.5, label="last chunk's bitrate")
+    axes.axhline(ladder[counts[LEVEL]], color=ORANGE, lw=2.5, label="last chunk's bitrate")
     axes.set(xlim=offsets[[0, -1]], ylim=(0, 1.2 * max(ladder[-1], rates.max())))
     axes.set(xlabel="seconds from now", ylabel="Mbit/s")
     axes.secondary_yaxis("right").set_ticks(ladder, [f"{bitrate:g}" for bitrate in ladder])

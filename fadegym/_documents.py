@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -22,8 +23,8 @@ def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
         document = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         form = "JSON" if is_json else "TOML"
-        hint = "; write any path with / in place of \\" if "\\" in text else ""
-        raise InputError(f"{file_name(path)} is not valid {form}: {error}{hint}") from None
+        cause = f"{error}{_culprit(text, error)}"
+        raise InputError(f"{file_name(path)} is not valid {form}: {cause}") from None
     if not isinstance(document, dict):
         raise InputError(f"{file_name(path)} must hold named fields, not {brief(document)}")
     version = document.pop("format_version", FORMAT_VERSION)
@@ -44,6 +45,16 @@ def anchored(fields: dict[str, Any], entry: Entry, path: str | os.PathLike[str])
         else value
         for name, value in fields.items()
     }
+
+
+def _culprit(text: str, error: Exception) -> str:
+    """The line that a parser refused, shown so that a no-break space can be seen."""
+    place = re.search(r"line (\d+),? column", str(error))
+    if place is None:
+        return ""
+    line = "".join(text.split("\n")[int(place[1]) - 1 :][:1])
+    hint = "; write a path with / in place of \\" if "\\" in line else ""
+    return f" in {brief(line)}{hint}" if line else ""
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

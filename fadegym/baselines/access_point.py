@@ -51,14 +51,11 @@ def _follow(
     def act(observations: NDArray[np.float32]) -> NDArray[np.int64]:
         state = decode(observations)
         shares = rule(state[:users].T, scenario.qualities[state[users:]].T).T
-        # A fresh draw at each tick of the clock gives just the rates that sharing time would.
-        left, action = rng.random(len(observations)), np.zeros(len(observations), np.int64)
-        if shares.sum(axis=0).min() < 1 - 1e-6:
+        edges = shares.cumsum(axis=0)
+        if edges[-1].min() < 1 - 1e-6:
             raise InputError("the agent cannot idle: a scheduler's shares must sum to 1 here")
-        for share in shares[:-1]:
-            left -= share
-            action += left >= 0
-        return action
+        # A fresh draw at each tick of the clock gives just the rates that sharing time would.
+        return (edges[:-1] <= rng.random(len(observations))).sum(axis=0)
 
     return act
 

@@ -25,6 +25,7 @@ EVENTS, SERVICE = range(2)
 TALLIES = ("steps", "cost", "waiting", "blocking", "arrived", "served", "dropped")
 STEPS, COST, WAITING, BLOCKING, ARRIVED, SERVED, DROPPED = range(len(TALLIES))
 FEATURES = 5  # For each user.
+_MAX_WARMUP = 200_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +64,11 @@ class AccessPointConfig(Config):
     )
 
     def check(self) -> None:
+        for name in ("mean_snr_db", "thresholds_db", "doppler") if self.channel_generator else ():
+            if getattr(self, name) != getattr(type(self), name):
+                raise InputError(
+                    f"{name} sets the Rayleigh chain, which channel_generator replaces"
+                )
         if scenario_of(self).users == 1 and self.series_scheduler == "max-rate-2":
             raise InputError("series_scheduler max-rate-2 needs at least 2 arrival_rates; got 1")
 
@@ -237,11 +243,20 @@ class AccessPoint(Simulator):
         self.state = State(np.zeros(shape, np.int32), np.zeros(shape, np.int8))
 
     def plan(self) -> SteadyState:
-        warmup = min(max(10 * _memory(self.scenario) * step_rate(self.scenario), 100), 200_000)
+        warmup = min(max(self._settling_steps(), 100), _MAX_WARMUP)
         return SteadyState(max(4_000_000, 16 * math.ceil(warmup)), math.ceil(warmup))
 
     def concerns(self) -> list[str]:
-        return [self.scenario.shortfall] if self.scenario.shortfall else []
+        found = [self.scenario.shortfall] if self.scenario.shortfall else []
+        if (needed := self._settling_steps()) > _MAX_WARMUP:
+            found.append(
+                f"the queues may need {needed:.2g} steps to forget that they started empty, "
+                f"and the warm-up stops at {_MAX_WARMUP:,}"
+            )
+        return found
+
+    def _settling_steps(self) -> float:
+        return 10 * _memory(self.scenario) * step_rate(self.scenario)
 
 
 def _memory(scenario: Scenario) -> float:

@@ -137,3 +137,14 @@ def test_report_leaves_out_what_does_not_apply():
     assert "order 3" in labels
     assert "simulation" not in labels
     assert scenario_plots(AccessPointConfig(arrival_rates=[0]), 0) == []
+
+
+def test_a_field_that_would_be_ignored_is_refused():
+    with pytest.raises(fadegym.InputError, match="doppler sets the Rayleigh chain"):
+        AccessPointConfig(channel_generator=[[0]], doppler=2)
+
+
+def test_a_warm_up_that_is_cut_short_is_reported():
+    assert AccessPoint(AccessPointConfig()).concerns() == []
+    (concern,) = AccessPoint(AccessPointConfig(capacity=1000)).concerns()
+    assert "the warm-up stops at 200,000" in concern

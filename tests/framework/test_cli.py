@@ -65,12 +65,13 @@ def test_paths_in_a_config_file_start_from_its_folder(cli, tmp_path):
         ("arrival = ", "not valid TOML"),
         ('{"arrival": 0.1, "arrival": 0.2}', "given twice"),
         ("format_version = 2", "format_version 2"),
-        ('traces = "C:\\Users"', "write any path with /"),
+        ('traces = "C:\\Users"', "write a path with /"),
+        ("# mine\narrival =\xa00.2", "in 'arrival =\\xa00.2'"),
         ('arrival = "0,2"', "arrival must be"),
     ],
 )
 def test_bad_config_files_name_the_cause(cli, toy, tmp_path, text, cause):
-    (tmp_path / "a").write_text(text)
+    (tmp_path / "a").write_text(text, "utf-8")
     status, _, err = cli("analyze", "Toy", "--config", tmp_path / "a")
     assert status == 2
     assert cause in err

@@ -18,7 +18,7 @@ from fadegym.models.access_point._jumps import grid
 from fadegym.models.access_point._scenario import Scenario
 from fadegym.models.access_point._schedulers import BEYOND_ACTIONS, Scheduler, checked_scheduler
 
-__all__ = ["SUITES", "scheduler_policy"]
+__all__ = ["scheduler_policy"]
 
 _METRICS = ("cost_rate", "mean_queue", "blocking_probability")
 

@@ -112,6 +112,17 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         """Which discrete actions make sense now: a row for each environment."""
         return self.simulator.batch.masks.copy()
 
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """As in `SyncVectorEnv`: each row's result of a method, or its value of an attribute."""
+        if name in ("action_masks", "render"):
+            rows = getattr(self, name)(*args, **kwargs)
+            return (None,) * self.num_envs if rows is None else tuple(rows)
+        if name not in ("config", "spec", "render_mode", "observation_space", "action_space"):
+            raise AttributeError(f"the rows of a native vector env have no {name!r}")
+        return (getattr(self, f"single_{name}", getattr(self, name)),) * self.num_envs
+
+    get_attr = call
+
     def render(self) -> Any:
         if self.render_mode is None:
             return None

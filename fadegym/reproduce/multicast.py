@@ -48,7 +48,8 @@ def _simulate(name: str, policy: str, seed: int, quick: bool, **fields: Any) -> 
     plan = entry.simulator_type()(config, 1).plan()
     one_beam = config.streams == 1 and config.scheme != "mmf-rs" and policy != "simultaneous"
     if quick:
-        plan = SteadyState(200 if one_beam else 40, 100 if one_beam else 20, 2)
+        warmup = min(plan.warmup // 3, 500) if one_beam else 20
+        plan = SteadyState(2 * warmup, warmup, 2)
     elif not one_beam:
         # Several beams take some twenty times as long to solve as one.
         plan = SteadyState(6 * plan.warmup, plan.warmup * 2 // 3, 4)

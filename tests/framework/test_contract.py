@@ -123,7 +123,9 @@ def test_native_vector_env_matches_sync_vector_env(env_id, mode):
     assert_same(native.reset(seed=[7, 8, 9]), plain.reset(seed=[7, 8, 9]))
     for actions in draw_actions(native.action_space, 130):
         assert_same(native.step(actions), plain.step(actions))
-        assert_same(native.action_masks(), np.stack(plain.call("action_masks")))
+        assert_same(native.call("action_masks"), plain.call("action_masks"))
+    for name in ("config", "action_space"):
+        assert native.get_attr(name) == plain.get_attr(name)
 
 
 def test_vec_env_matches_dummy_vec_env(env_id):

@@ -87,8 +87,8 @@ def lowest(folder):
     pins = [re.sub(r">=([\d.]+).*", r"==\1", requirement) for requirement in wanted]
     install = Install(folder, build_wheel(folder), *pins, "pytest")
     install.bench("--report", "report.html")
-    pinned = folder / "source" / "tests" / "release" / "test_trajectories.py"
-    install.run("pytest", "--quiet", "--noconftest", pinned)
+    pinned = folder / "source" / "tests" / "release" / "test_promises.py"
+    install.run("pytest", "--quiet", "--noconftest", "-k", "trajectory", pinned)
 
 
 if __name__ == "__main__":

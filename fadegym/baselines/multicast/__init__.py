@@ -1,5 +1,6 @@
 """Baselines and analytic values of the multicast environments."""
 
-from fadegym.baselines.multicast.policies import SUITES, budget_multiplier
+from fadegym.baselines.multicast.policies import SUITES as SUITES
+from fadegym.baselines.multicast.policies import budget_multiplier
 
-__all__ = ["SUITES", "budget_multiplier"]
+__all__ = ["budget_multiplier"]

@@ -1,0 +1,120 @@
+"""Record what this version promises, for the tests beside this file to hold later ones to.
+
+    python tests/release/pin.py
+
+It only adds: a new id, name or flag is recorded, and what is there stays as it is.
+"""
+
+import dataclasses
+import importlib
+import inspect
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+from fadegym import cli
+from fadegym.baselines.suite import suite_of
+from fadegym.envs import catalogue
+
+HERE = Path(__file__).parent
+STEPS = 24
+
+# The modules that docs/api.md calls public.
+PUBLIC = [
+    "fadegym",
+    "fadegym.agents",
+    "fadegym.evaluation",
+    *(f"fadegym.analytic.{name}" for name in ("mdp", "multicast", "amc", "access_point")),
+    *(f"fadegym.analytic.{name}" for name in ("urllc", "beams", "video")),
+    *(f"fadegym.baselines.{name}" for name in ("access_point", "multicast")),
+    *(f"fadegym.models.{name}" for name in ("access_point", "beams", "tcp", "traces")),
+    "fadegym.models.beamforming",
+    "fadegym.models.beamforming.kernel",
+]
+
+
+def trajectory(env_id, actions):
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    rewards, signals = [], []
+    for action in actions:
+        observation, reward, terminated, truncated, info = env.step(np.array(action))
+        rewards.append(reward)
+        signals.append([terminated, truncated, info.get("cost", 0), info.get("duration", 1)])
+    return {
+        "rewards": rewards,
+        "signals": np.sum(signals, axis=0).tolist(),
+        "last_observation": observation.tolist(),
+        "last_mask": env.unwrapped.action_masks().astype(int).tolist(),
+    }
+
+
+def new_trajectory(env_id):
+    space = gym.make(env_id).action_space
+    space.seed(0)
+    actions = [np.asarray(space.sample()).tolist() for _ in range(STEPS)]
+    return {"actions": actions, **trajectory(env_id, actions)}
+
+
+def parts(thing):
+    """Parameters with their places and defaults; and a class's own attributes."""
+    thing = getattr(thing, "py_func", thing)
+    found = []
+    if inspect.isclass(thing):
+        own = [*vars(thing), *getattr(thing, "__dataclass_fields__", ())]
+        found = [f".{name}" for name in dict.fromkeys(own) if not name.startswith("_")]
+        if issubclass(thing, BaseException):
+            return found
+    if callable(thing):
+        for place, item in enumerate(inspect.signature(thing).parameters.values()):
+            by_place = f"{place}:" if item.kind is item.POSITIONAL_OR_KEYWORD else ""
+            plain = isinstance(item.default, int | float | str | None)
+            default = (
+                "" if item.default is item.empty else f"={item.default!r}" if plain else "=..."
+            )
+            if not item.name.startswith("_"):
+                found.append(f"{by_place}{item.name}{default}")
+    return found
+
+
+def names():
+    found = {}
+    for name in PUBLIC:
+        module = importlib.import_module(name)
+        found |= {f"{name}.{item}": parts(getattr(module, item)) for item in module.__all__}
+    for entry in catalogue.ENTRIES:
+        config = entry.configure()
+        found[f"{entry.id} fields"] = [field.name for field in dataclasses.fields(config)]
+        found[f"{entry.id} presets"] = list(config.presets)
+        found[f"{entry.id} metrics"] = [
+            item.name for item in entry.simulator_type()(config).metrics
+        ]
+        for baseline in suite_of(entry).baselines:
+            found[f"{entry.id} policy {baseline.name}"] = list(baseline.parameters())
+    for command in cli._COMMANDS:
+        parser = cli._parser([command])._subparsers._group_actions[0].choices[command]
+        found[f"fadegym {command}"] = [
+            key for key in parser._option_string_actions if key[1] == "-"
+        ]
+    return found
+
+
+def recorded(name):
+    path = HERE / f"{name}.json"
+    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+
+
+def record(name, values):
+    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in values.items())
+    (HERE / f"{name}.json").write_text(f"{{\n{lines}\n}}\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    runs = {entry.id: new_trajectory(entry.id) for entry in catalogue.ENTRIES}
+    record("trajectories", runs | recorded("trajectories"))
+    known = recorded("names")
+    for key, items in names().items():
+        known[key] = list(dict.fromkeys([*known.get(key, []), *items]))
+    record("names", known)

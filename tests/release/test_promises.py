@@ -1,0 +1,98 @@
+"""What was released keeps working: each id's dynamics, the public names, and stored files.
+
+A failure here is a break for users. Add a new id version or a migration; do not edit the records.
+"""
+
+import csv
+import json
+import runpy
+import shutil
+import types
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fadegym
+from fadegym.agents import learning_curve
+from fadegym.envs import catalogue
+
+STORED = Path(__file__).with_name("stored")
+pin = types.SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("pin.py"))))
+TRAJECTORIES = pin.recorded("trajectories")
+
+
+@pytest.mark.parametrize("env_id", sorted({*TRAJECTORIES, *(e.id for e in catalogue.ENTRIES)}))
+def test_a_seeded_trajectory_is_as_recorded(env_id):
+    then = TRAJECTORIES[env_id]
+    for key, now in pin.trajectory(env_id, then["actions"]).items():
+        # The beamformer works in single precision, where processors round differently.
+        np.testing.assert_allclose(now, then[key], rtol=1e-3, atol=1e-4, err_msg=key)
+
+
+def test_public_names_are_kept_and_recorded():
+    then, now = (
+        {(key, item) for key, items in names.items() for item in ["", *items]}
+        for names in (pin.recorded("names"), pin.names())
+    )
+    assert then - now == set()
+    assert now - then == set(), "run python tests/release/pin.py"
+
+
+def keys(value, path=""):
+    if isinstance(value, dict):
+        return {path}.union(*(keys(item, f"{path}/{key}") for key, item in value.items()))
+    return (
+        {path}.union(*(keys(item, path) for item in value)) if isinstance(value, list) else {path}
+    )
+
+
+def test_a_stored_config_and_agent_give_the_stored_results(cli):
+    """With results whose every key is still written."""
+    words = "--config", STORED / "scenario.toml", "--json"
+    policy = "--no-baselines", "--policy", STORED / "run", "--steps", 100_000
+    found = {
+        "bench": json.loads(cli("bench", "AccessPoint", *policy, *words)[1]),
+        "analysis": json.loads(cli("analyze", "AccessPoint", *words)[1]),
+    }
+    stored = {name: json.loads((STORED / f"{name}.json").read_text()) for name in found}
+    assert keys(stored) <= keys(found)
+    then, now = (
+        {**item["benchmarks"][0]["rows"][0]["metrics"]["cost_rate"]}
+        for item in (stored["bench"], found["bench"])
+    )
+    assert now == pytest.approx(then, rel=1e-3)
+    then, now = stored["analysis"]["values"], found["analysis"]["values"]
+    assert {name: now[name] for name in then} == pytest.approx(then, rel=1e-5)
+
+
+def test_a_stored_run_goes_on(cli, tmp_path):
+    run = shutil.copytree(STORED / "run", tmp_path / "run")
+    before = learning_curve(run)
+    assert learning_curve(run / "agent.npz").values == before.values
+    settings = json.loads((run / "run.json").read_text())["settings"]
+    tuned = [f"--tune={key}={json.dumps(settings[key])}" for key in settings.keys() - {"steps"}]
+    scenario = "--config", STORED / "scenario.toml", "--algo", "ppo"
+    status, _, err = cli("train", "AccessPoint", *scenario, *tuned, "--steps", 4096, "--out", run)
+    assert status == 0, err
+    after = learning_curve(run)
+    assert (after.steps[:-1], after.values[:-1]) == (before.steps, before.values)
+
+
+def test_a_stored_sweep_needs_no_rerun(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(fadegym, "__version__", "0.1.0")  # Another version computes cells anew.
+    folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
+    with (folder / "grid.csv").open(newline="", encoding="utf-8-sig") as file:
+        then = list(csv.DictReader(file))
+    cells = {path: path.stat().st_mtime_ns for path in (folder / "grid.cells").glob("*.json")}
+    assert cli("sweep", folder / "grid.toml", "--out", folder / "grid.csv")[0] == 0
+    with (folder / "grid.csv").open(newline="", encoding="utf-8-sig") as file:
+        now = list(csv.DictReader(file))
+    assert [{key: row[key] for key in then[0]} for row in now] == then
+    assert cells
+    assert {path: path.stat().st_mtime_ns for path in cells} == cells
+
+
+def test_the_manual_names_every_public_module():
+    page = (Path(fadegym.__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in pin.PUBLIC if f"`{name}`" not in page] == []

@@ -14,7 +14,6 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import argparse
 import contextlib
-import json
 import shutil
 import sys
 from pathlib import Path
@@ -23,8 +22,10 @@ import fadegym
 from fadegym import _files, cli
 from fadegym.agents import loading, runs
 from fadegym.envs import catalogue
+from fadegym.envs.metrics import SteadyState
 
-EVALUATION_SEED = 777
+EVALUATION_SEED = 4242
+LONGER = 5  # Times the usual length of an evaluation, since the gaps are small.
 
 
 def values(result, *policies):
@@ -38,34 +39,27 @@ def budget_used(result, agent):
 
 
 def near_optimum(result, agent):
+    """Like each judge, it gives: whether the target is met, the agent's standing, and its words."""
     paper, optimum, own = values(result, result.reference, "optimal", agent)
     share = (paper - own) / (paper - optimum)
-    return share >= 0.9, f"{share:.1%} of the way from {result.reference} to optimal (target 90%)"
+    return share >= 0.9, share, "{} of the way to the optimum (target 90%)"
 
 
-def matches(baseline=None, factor=1.0, budget=1.0):
+def matches(baseline=None, factor=1.0, budget=(0.0, 1.0)):
     def judge(result, agent):
         rival = baseline or result.best
         own, theirs = values(result, agent, rival)
         higher = result.metrics[0].higher_is_better
         met = own >= factor * theirs if higher else own <= factor * theirs
-        text = f"{own / theirs:.3f} x {rival}'s {theirs:.4g} (target {factor:g})"
-        if result.budget:
-            used = budget_used(result, agent)
-            met, text = met and used <= budget, f"{text}, {used:.1%} of the budget"
-        return met, text
+        met = met and (not result.budget or budget[0] <= budget_used(result, agent) <= budget[1])
+        return met, own / theirs, f"{{}} x `{rival}` (target {factor:g})"
 
     return judge
 
 
-def fixed_rate(result, agent):
-    met, text = matches("lagrangian", 1.1, budget=1.02)(result, agent)
-    return met and budget_used(result, agent) >= 0.98, text
-
-
 def qoe(result, agent):
-    own, theirs = values(result, agent, result.best)
-    return own >= 0.925, f"target 0.925; {result.best} {theirs:.4g}"
+    (own,) = values(result, agent)
+    return own >= 0.925, own / 0.925, "{} x Pensieve's published 0.925 (target 1)"
 
 
 TARGETS = {
@@ -73,7 +67,7 @@ TARGETS = {
     "DualMulticast": matches(),
     "MulticastPower": matches("constant"),
     "MulticastPower:heterogeneous": matches("constant"),
-    "FixedRateMulticast": fixed_rate,
+    "FixedRateMulticast": matches("lagrangian", 1.1, budget=(0.98, 1.02)),
     "AmcBuffer": near_optimum,
     "AccessPoint": near_optimum,
     "Urllc": near_optimum,
@@ -111,30 +105,38 @@ def score(scenario, options):
         shipped = loading.SHIPPED / loading.shipped_name(catalogue.find(name), preset)
         with _files.replacing(shipped) as draft:
             shutil.copyfile(folders["seed 0"] / runs.AGENT, draft)
-    result = fadegym.bench(name, folders, seed=EVALUATION_SEED, steps=options.steps, **tested_on)
+    entry = catalogue.find(name)
+    plan = entry.simulator_type()(entry.configure(**tested_on)).plan()
+    steps = LONGER * (plan.steps if isinstance(plan, SteadyState) else plan.episodes * plan.length)
+    result = fadegym.bench(name, folders, seed=EVALUATION_SEED, steps=steps, **tested_on)
     print(result, file=sys.stderr)
-    rows = []
-    for label, record in zip(folders, records, strict=True):
-        met, verdict = TARGETS[scenario](result, label)
-        estimate = result.row(label).evaluation.metrics[result.metrics[0].name]
-        rows.append(
-            {
-                "command": record["command"],
-                "cpu_seconds": record["curve"][-1]["seconds"],
-                "metric": result.metrics[0].name,
-                **{key: getattr(estimate, key) for key in ("mean", "low", "high")},
-                "met": bool(met),
-                "verdict": verdict,
-            }
-        )
-    _files.write_text(options.out / f"{stem}.json", json.dumps(rows, indent=2))
-    for row in rows:
-        interval = f"{row['mean']:.4g} [{row['low']:.4g}, {row['high']:.4g}]"
-        print(
-            f"| `{row['command']}` | {row['cpu_seconds']:.0f} CPU-s | {row['metric']} {interval} "
-            f"| {row['verdict']} | {'met' if row['met'] else 'MISSED'} |",
-            flush=True,
-        )
+    row = table_row(scenario, result, list(folders), records)
+    _files.write_text(options.out / f"{stem}.md", row + "\n")
+    print(row, flush=True)
+
+
+def table_row(scenario, result, agents, records):
+    def listed(numbers, form):
+        return " / ".join(format(number, form) for number in numbers)
+
+    def named(policy):
+        return f"`{policy}` {values(result, policy)[0]:.4g}"
+
+    met, standings, target = zip(*(TARGETS[scenario](result, a) for a in agents), strict=True)
+    standing = target[0].format(listed(standings, ".1%" if "way" in target[0] else ".3f"))
+    if result.budget:
+        standing += f"; {listed([budget_used(result, a) for a in agents], '.1%')} of the budget"
+    seconds = max(record["curve"][-1]["seconds"] for record in records)
+    cells = (
+        f"`{scenario}`, `{result.metrics[0].name}`",
+        named(result.reference),
+        named(result.best),
+        f"`{records[0]['algo']}` {listed(values(result, *agents), '.4g')}",
+        standing,
+        f"{sum(met)} of {len(met)}",
+        f"{seconds:.0f}",
+    )
+    return f"| {' | '.join(cells)} |"
 
 
 def main():
@@ -144,7 +146,6 @@ def main():
     parser.add_argument("scenarios", nargs="*", metavar="ENV[:PRESET]", help="by default all")
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--out", type=Path, default=Path("runs/agents"))
-    parser.add_argument("--steps", type=float, help="of each evaluation")
     parser.add_argument("--ship", action="store_true")
     for option in ("--train-traces", "--test-traces", "--chunk-sizes"):
         parser.add_argument(option, help="for VideoTrace")
@@ -157,6 +158,8 @@ def main():
         parser.error("VideoTrace needs --train-traces, --test-traces and --chunk-sizes")
     if options.ship and 0 not in options.seeds:
         parser.error("--ship needs seed 0")
+    print("| Scenario | Paper's policy | Best known | Agents | Standing | Met | CPU-s |")
+    print("|---" * 7 + "|")
     for scenario in scenarios:
         score(scenario, options)
 

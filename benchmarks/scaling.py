@@ -75,7 +75,7 @@ def report(what, small, large):
 
 def main():
     for entry in catalogue.ENTRIES:
-        seconds = min(first_step_seconds(entry.id) for _ in range(2))
+        seconds = min(first_step_seconds(entry.id) for _ in range(3))
         print(f"{entry.name}: first step {seconds:.2f} s after starting Python", flush=True)
     for name, usual, larger in LARGER:
         report(f"{name} {larger}", cost_of_scenario(name, usual), cost_of_scenario(name, larger))

@@ -24,6 +24,7 @@ TUNING_SEED = 2**63 + 1
 MAX_REPLICATIONS = 1024
 MAX_STEPS = 10**12
 _EPISODES_AT_ONCE = 4096
+_BYTES_FOR_REPLICATIONS = 2**28
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,8 @@ def _play_steady(
 ) -> Totals:
     steps, warmup, fewest = plan
     # As many replications as keep the warm-up to a fifth of the work.
-    count = min(max(steps // (4 * warmup), fewest), MAX_REPLICATIONS)
+    room = min(MAX_REPLICATIONS, _BYTES_FOR_REPLICATIONS // start(1).bytes_per_env)
+    count = max(min(steps // (4 * warmup), room), fewest)
     length = max(2, -(-steps // count))
     simulator = start(count)
     simulator.begin_evaluation()

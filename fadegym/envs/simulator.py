@@ -72,8 +72,8 @@ class Simulator:
     ) -> None:
         """`horizon` truncates an episode, in units of duration. `state_bytes` is per env."""
         self.num_envs = n = _checks.integer("num_envs", num_envs, low=1, high=MAX_ENVS)
-        needed = n * (state_bytes + 4 * observation_space.shape[0] + 8 * len(tallies))
-        if needed > MAX_BYTES:
+        self.bytes_per_env = state_bytes + 4 * observation_space.shape[0] + 8 * len(tallies)
+        if (needed := n * self.bytes_per_env) > MAX_BYTES:
             raise TooLargeError(
                 f"{n} environments of this size need {needed / 2**30:.3g} GiB; "
                 f"the limit is {MAX_BYTES // 2**30} GiB"

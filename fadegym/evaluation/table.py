@@ -8,6 +8,7 @@ from typing import Any
 
 from fadegym._checks import brief
 from fadegym.baselines.suite import OPTIMAL, Theory
+from fadegym.envs.config import Config
 from fadegym.envs.metrics import Metric
 from fadegym.evaluation.comparison import Benchmark, Row
 from fadegym.evaluation.intervals import Estimate
@@ -25,9 +26,11 @@ class Table:
     notes: list[str]
 
 
-def scenario_title(env_id: str, changes: dict[str, Any]) -> str:
-    shown = ", ".join(f"{name}={brief(value)}" for name, value in changes.items())
-    return f"{env_id} ({shown or 'default scenario'})"
+def scenario_title(env_id: str, config: Config, **options: Any) -> str:
+    presets = [f"preset {name}" for name in config.presets if config.build(name) == config]
+    changes = options if presets else config.changes() | options
+    shown = [*presets[:1], *(f"{name}={brief(value)}" for name, value in changes.items())]
+    return f"{env_id} ({', '.join(shown) or 'default scenario'})"
 
 
 def tabulate(benchmark: Benchmark) -> Table:
@@ -44,7 +47,7 @@ def tabulate(benchmark: Benchmark) -> Table:
     for metric in others:
         columns += _metric_columns(metric, rows)
     return Table(
-        scenario_title(benchmark.env_id, benchmark.config.changes()),
+        scenario_title(benchmark.env_id, benchmark.config),
         ["policy", *(name for name, _ in columns)],
         [[_label(row), *(cells[index] for _, cells in columns)] for index, row in enumerate(rows)],
         _notes(benchmark),
@@ -53,7 +56,7 @@ def tabulate(benchmark: Benchmark) -> Table:
 
 def tabulate_analysis(env_id: str, analysis: Analysis) -> Table:
     rows = [[name, f"{value:.6g}"] for name, value in analysis.values.items()]
-    title = scenario_title(env_id, analysis.config.changes() | analysis.options)
+    title = scenario_title(env_id, analysis.config, **analysis.options)
     return Table(title, ["quantity", "value"], rows, [])
 
 

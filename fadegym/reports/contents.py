@@ -83,11 +83,7 @@ def summary(benchmarks: Sequence[Benchmark]) -> Table:
 
 def _title(name: str, config: Config) -> str:
     """Of a scenario's values, which the inputs list in full, it shows only those that are short."""
-    changes = config.changes()
-    for preset in config.presets if changes else ():
-        if config.build(preset) == config:
-            return f"{name} (preset {preset})"
-    title = tables.scenario_title(name, changes)
+    title, changes = tables.scenario_title(name, config), config.changes()
     return title if len(title) <= _LONGEST_TITLE else f"{name} (with {', '.join(changes)} set)"
 
 

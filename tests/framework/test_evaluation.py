@@ -76,6 +76,12 @@ def test_rare_bursts_are_covered(toy, bursts):
     assert stats.binomtest(sum(hits), 400, 0.95, alternative="less").pvalue > 0.001
 
 
+def test_a_long_run_of_a_large_scenario_takes_longer_replications_not_more(toy, monkeypatch):
+    monkeypatch.setattr("fadegym.envs.rollout._BYTES_FOR_REPLICATIONS", 20 * 20)
+    assert toy.Toy(toy.ToyConfig()).bytes_per_env == 20
+    assert fadegym.evaluate("Toy", "slow", steps=80_000).replications == 20
+
+
 def test_a_short_run_warns():
     with pytest.warns(fadegym.ReliabilityWarning, match="too short.*at least 3200 steps"):
         run = fadegym.evaluate("Toy", "slow", steps=100)

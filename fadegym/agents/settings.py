@@ -1,6 +1,7 @@
 """What can be tuned in training, and the tuned values of `settings.toml`."""
 
 import dataclasses
+import math
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -153,6 +154,8 @@ def choose(
     for table in tables:
         values |= {key: table[key] for key in table if key not in ("algo", "presets", *ALGORITHMS)}
         values |= table.get(algo, {})
+    if "twins" in values and isinstance(overrides.get("num_envs"), int):
+        values["twins"] = math.gcd(values["twins"], overrides["num_envs"])
     values |= overrides
     for name in values:
         _checks.choice(f"setting of {algo}", name, names)

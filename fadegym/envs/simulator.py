@@ -12,7 +12,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from fadegym import _checks
-from fadegym._jit import compiled
+from fadegym._jit import bound, compiled
 from fadegym.envs.actions import ActionGate
 from fadegym.envs.config import Config
 from fadegym.envs.metrics import Budget, Episodes, Metric, SteadyState
@@ -43,8 +43,8 @@ class Simulator:
     """A batch of independent copies of one system, behind every adapter and behind evaluation.
 
     A subclass sets the class attributes, calls `__init__`, and then sets `params` and `state` to
-    named tuples. Both kernels take `(params, state, batch, envs)` and touch only the rows listed
-    in `envs`, so that rows can be reset apart and stepped on several threads.
+    named tuples, for good. Both kernels take `(params, state, batch, envs)` and touch only the
+    rows listed in `envs`, so that rows can be reset apart and stepped on several threads.
     """
 
     config_type: ClassVar[type[Config]]
@@ -133,15 +133,23 @@ class Simulator:
         rows = self.all_envs if envs is None else envs
         kernel = type(self).step_kernel
         workers = min(self.threads, len(rows) // self.envs_per_thread)
-        if workers <= 1:
-            kernel(self.params, self.state, self.batch, rows)
+        if workers <= 1 and rows is self.all_envs:
+            self.advance_all()
             return
-        mine, *others = np.array_split(rows, workers)
+        mine, *others = np.array_split(rows, workers) if workers > 1 else [rows]
         pool = _thread_pool(os.getpid(), self.threads)
         jobs = [pool.submit(kernel, self.params, self.state, self.batch, part) for part in others]
         kernel(self.params, self.state, self.batch, mine)
         for job in jobs:
             job.result()
+
+    @functools.cached_property
+    def advance_all(self) -> Callable[[], None]:
+        """Step every row on this thread, by the checked actions that `batch` holds."""
+        return bound(type(self).step_kernel, self.params, self.state, self.batch, self.all_envs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "advance_all"}
 
     def tally(self, name: str) -> NDArray[np.float64]:
         """One running total for each row."""
@@ -163,7 +171,7 @@ def _checked_seed(seed: int | None) -> int | None:
 @functools.cache
 def _thread_pool(process_id: int, threads: int) -> ThreadPoolExecutor:
     """Keyed by process, because a forked child inherits the pool without its threads."""
-    return ThreadPoolExecutor(threads - 1, thread_name_prefix="fadegym")
+    return ThreadPoolExecutor(max(threads - 1, 1), thread_name_prefix="fadegym")
 
 
 @compiled

@@ -1,14 +1,11 @@
 """One environment behind Gymnasium's `Env` interface."""
 
-import functools
-from collections.abc import Callable
 from typing import Any
 
 import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from fadegym._jit import bound
 from fadegym.envs import catalogue, views
 from fadegym.envs.simulator import Simulator
 
@@ -52,7 +49,7 @@ class SingleEnv(gymnasium.Env[NDArray[np.float32], Any]):
             batch.actions[0, 0] = action
         else:
             simulator.gate.admit_one(action, batch.actions)
-        self._advance()
+        simulator.advance_all()
         info = {}
         if simulator.budget is not None:
             info["cost"] = batch.costs.item(0)
@@ -65,14 +62,6 @@ class SingleEnv(gymnasium.Env[NDArray[np.float32], Any]):
         self._running = not terminated
         truncated = self._clock >= simulator.horizon and not terminated
         return batch.observations[0].copy(), batch.rewards.item(0), terminated, truncated, info
-
-    @functools.cached_property
-    def _advance(self) -> Callable[[], None]:
-        ours = self.simulator
-        return bound(type(ours).step_kernel, ours.params, ours.state, ours.batch, ours.all_envs)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_advance"}
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which discrete actions make sense now, in sb3-contrib's layout."""

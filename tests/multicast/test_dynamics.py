@@ -205,6 +205,12 @@ def test_requests_follow_the_given_rates():
     assert stats.chisquare(counts[counts > 0], rates[rates > 0] / 8.5 * 20_000).pvalue > 0.001
 
 
+def test_a_file_of_one_column_gives_a_rate_for_each_file(tmp_path):
+    (tmp_path / "rates.txt").write_text("3\n1\n")
+    config = make("MulticastSchedule", request_rates=tmp_path / "rates.txt")[0].config
+    assert config.rates().tolist() == [[pytest.approx(rate / 40)] * 40 for rate in (3, 1)]
+
+
 @st.composite
 def scenarios(draw):
     name = draw(st.sampled_from(list(SUITES)))

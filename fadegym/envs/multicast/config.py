@@ -85,8 +85,9 @@ class QueueConfig(Config):
         if given.get("class_sizes") is not None:
             implied["users"] = sum(cls.clean("class_sizes", given["class_sizes"]))
         if given.get("request_rates") is not None:
-            given["request_rates"] = cls.clean("request_rates", given["request_rates"])
-            rates = np.array(given["request_rates"])
+            rates = np.array(cls.clean("request_rates", given["request_rates"]))
+            # One column, as in a text file, is a rate for each file and says nothing of the users.
+            given["request_rates"] = rates = rates[:, 0] if rates.shape[1:] == (1,) else rates
             implied |= dict(zip(("files", "users"), rates.shape, strict=False))
             implied["arrival_rate"] = float(rates.sum()) or 1.0
         return super().build(preset, **{**implied, **given})

@@ -20,11 +20,15 @@ import gymnasium, sys
 env = gymnasium.make(f"fadegym:{sys.argv[1]}")
 env.reset(), env.step(env.action_space.sample())
 """
+HUNDRED_BEAMS = {"parents": [-1, *(beam // 3 for beam in range(99))]}
 LARGER = (
-    ("MulticastSchedule", {}, {"users": 400}),
-    ("MulticastSchedule", {}, {"files": 1000}),
-    ("FixedRateMulticast", {}, {"users": 100}),
-    ("FixedRateMulticast", {}, {"files": 1000}),
+    ("MulticastSchedule", "400 users", {"users": 400}),
+    ("MulticastSchedule", "1,000 files", {"files": 1000}),
+    ("FixedRateMulticast", "100 users", {"users": 100}),
+    ("FixedRateMulticast", "1,000 files", {"files": 1000}),
+    ("AccessPoint", "30 users", {"arrival_rates": [0.02] * 30}),
+    ("BeamSchedule", "100 beams", HUNDRED_BEAMS),
+    ("BeamAdmission", "100 beams", HUNDRED_BEAMS),
 )
 
 
@@ -55,7 +59,7 @@ def peak_bytes(work):
 
 def cost_of_scenario(name, fields):
     def make():
-        return gym.make_vec(catalogue.find(name).id, 64, threads=1, **fields)
+        return gym.make_vec(catalogue.find(name).id, 256, threads=1, **fields)
 
     return stepping_seconds(make(), 600, time.process_time), peak_bytes(make)
 
@@ -77,8 +81,8 @@ def main():
     for entry in catalogue.ENTRIES:
         seconds = min(first_step_seconds(entry.id) for _ in range(3))
         print(f"{entry.name}: first step {seconds:.2f} s after starting Python", flush=True)
-    for name, usual, larger in LARGER:
-        report(f"{name} {larger}", cost_of_scenario(name, usual), cost_of_scenario(name, larger))
+    for name, label, fields in LARGER:
+        report(f"{name}, {label}", cost_of_scenario(name, {}), cost_of_scenario(name, fields))
     report("evaluate, 10x the steps", cost_of_evaluation(48_000), cost_of_evaluation(480_000))
     for name, rows in (("MulticastSchedule", 256), ("AmcBuffer", 65_536)):
         one, every = (

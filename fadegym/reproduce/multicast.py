@@ -125,7 +125,7 @@ def _unequal_users(group: str, seed: int, quick: bool) -> list[Plot]:
         Series(label, [40], [delays[group == "bad"]], style="points", colour=labels.index(label))
         for label, delays in _STATED.items()
     ]
-    limits = (3.0, 400.0)
+    limits = (0.5, 400.0)
     return [
         Plot(f"The {group} users, simulated", _RATE, _DELAY, series, log_y=True, y_limits=limits),
         Plot("As the paper states", _RATE, _DELAY, stated, log_y=True, y_limits=limits),

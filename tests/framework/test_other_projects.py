@@ -80,13 +80,22 @@ def test_common_wrappers_keep_the_run(env_id):
 def test_vector_wrappers_count_whole_episodes(env_id):
     envs = gym.make_vec(env_id, 3, max_episode_steps=8)
     envs = wrappers.vector.RecordEpisodeStatistics(envs)
-    envs = wrappers.vector.DictInfoToList(wrappers.vector.NormalizeObservation(envs))
+    envs = wrappers.vector.NormalizeObservation(envs)
     envs.reset(seed=0)
     steps = play(envs, 17)
-    for row in range(3):
-        episode = steps[16][4][row]["episode"]
-        assert episode["l"] == 8
-        assert episode["r"] == pytest.approx(sum(step[1][row] for step in steps[9:]))
+    episode = steps[16][4]["episode"]
+    assert episode["l"].tolist() == [8] * 3
+    assert episode["r"] == pytest.approx(sum(step[1] for step in steps[9:]))
+
+
+@every_id
+def test_info_as_a_list_is_that_of_a_single_environment(env_id):
+    # Apart from the episode statistics, which this wrapper cannot read in Gymnasium 1.2.0.
+    envs, env = wrappers.vector.DictInfoToList(gym.make_vec(env_id, 1)), gym.make(env_id)
+    envs.reset(seed=0), env.reset(seed=0)
+    env.action_space.seed(0)
+    action = env.action_space.sample()
+    assert envs.step(np.array([action]))[4] == [env.step(action)[4]]
 
 
 @every_id

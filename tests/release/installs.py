@@ -3,7 +3,9 @@
 It takes some minutes and downloads packages, so `make test` leaves it out. It installs
 the last commit.
 
-    python tests/release/installs.py [wheel] [git] [lowest]
+    python tests/release/installs.py [wheel] [git] [lowest] [extras]
+
+`extras` runs only when named, since an old PyTorch brings gigabytes of CUDA with it.
 """
 
 import json
@@ -55,11 +57,14 @@ class Install:
             cache.touch()
 
 
+def clone(folder):
+    subprocess.run(["git", "clone", "--quiet", ROOT, folder / "source"], check=True)
+    return folder / "source"
+
+
 def build_wheel(folder):
-    source = folder / "source"
-    subprocess.run(["git", "clone", "--quiet", ROOT, source], check=True)
     pip = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps"]
-    subprocess.run([*pip, "--wheel-dir", folder, source], check=True)
+    subprocess.run([*pip, "--wheel-dir", folder, clone(folder)], check=True)
     return next(folder.glob("fadegym-*.whl"))
 
 
@@ -80,20 +85,30 @@ def git(folder):
     Install(folder, f"git+{ROOT.as_uri()}").bench("AmcBuffer")
 
 
+def least_versions(*extras):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = [item for extra in extras for item in project["optional-dependencies"][extra]]
+    return [re.sub(r">=([\d.]+).*", r"==\1", item) for item in [*project["dependencies"], *wanted]]
+
+
 def lowest(folder):
     """The least version of each core dependency, and of Matplotlib, that pyproject.toml admits."""
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    wanted = [*project["dependencies"], *project["optional-dependencies"]["plot"]]
-    pins = [re.sub(r">=([\d.]+).*", r"==\1", requirement) for requirement in wanted]
-    install = Install(folder, build_wheel(folder), *pins, "pytest")
+    install = Install(folder, build_wheel(folder), *least_versions("plot"), "pytest")
     install.bench("--report", "report.html")
     pinned = folder / "source" / "tests" / "release" / "test_promises.py"
     install.run("pytest", "--quiet", "--noconftest", "-k", "trajectory", pinned)
 
 
+def extras(folder):
+    """The same for every extra, with the whole test suite."""
+    pins = least_versions("agents", "render", "cluster", "dev")
+    install = Install(folder, "--editable", clone(folder), *pins)
+    install.run("pytest", "--quiet", "--numprocesses", "2", "--tb", "short", folder / "source")
+
+
 if __name__ == "__main__":
-    cases = {case.__name__: case for case in (wheel, git, lowest)}
-    for name in sys.argv[1:] or cases:
+    cases = {case.__name__: case for case in (wheel, git, lowest, extras)}
+    for name in sys.argv[1:] or ("wheel", "git", "lowest"):
         with tempfile.TemporaryDirectory() as scratch:
             cases[name](Path(scratch))
         print(f"{name}: passed", flush=True)

@@ -134,7 +134,9 @@ def gap(row: Row, benchmark: Benchmark) -> str:
     if not scale > 0:
         return interval(row.gap, signed=True)
     mean, low, high = (100 * end / scale for end in (row.gap.mean, row.gap.low, row.gap.high))
-    return f"{mean:+.1f}%" + (f" +-{max(mean - low, high - mean):.1f}" if low < high else "")
+    # Rounded up, so that a measured gap never looks exact.
+    error = math.ceil(10 * min(max(mean - low, high - mean), 1e9)) / 10 if low < high else 0
+    return f"{mean:+.1f}%" + (f" +-{error:.1f}" if error else "")
 
 
 def _label(row: Row) -> str:

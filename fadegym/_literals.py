@@ -24,6 +24,13 @@ def parse(text: str) -> Any:
     return text
 
 
+def typed(value: Any) -> str:
+    """A value as one would type it, for `parse` to read."""
+    if isinstance(value, str):
+        return value
+    return json.dumps(value, separators=(",", ":"), default=str)
+
+
 def assignments(items: Iterable[str]) -> dict[str, Any]:
     """The values of `key=value` items."""
     values = {}

@@ -1,7 +1,6 @@
 """What to train: a checked scenario, algorithm, settings and seed."""
 
 import importlib.metadata
-import json
 import os
 import platform
 import shlex
@@ -11,6 +10,7 @@ from typing import Any
 
 import fadegym
 from fadegym import _checks
+from fadegym._literals import typed
 from fadegym.agents import settings as tuning
 from fadegym.agents import weights
 from fadegym.agents.network import row_count
@@ -92,7 +92,3 @@ def plan(
     for name, value in overrides.items():
         words += ["--tune", f"{name}={typed(value)}"]
     return Job(entry, config, training_config, simulator, algo, settings, seed, shlex.join(words))
-
-
-def typed(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))

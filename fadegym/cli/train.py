@@ -102,7 +102,9 @@ def _show(job: jobs.Job, as_json: bool) -> None:
         return
     print(f"{job.entry.name}, {job.algo}")
     for field in dataclasses.fields(job.settings):
-        print(f"  {f'{field.name}={jobs.typed(values[field.name])}':<30} {field.metadata['doc']}")
+        print(
+            f"  {f'{field.name}={_literals.typed(values[field.name])}':<30} {field.metadata['doc']}"
+        )
 
 
 def _report(record: dict[str, Any]) -> None:

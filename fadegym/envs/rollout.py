@@ -74,7 +74,8 @@ def play(
     progress: Progress = lambda share: None,
 ) -> Totals:
     """Run an actor, by default to the simulator's own plan. `steps` are measured after warm-up."""
-    plan = plan or simulator_type(config, 1).plan()
+    single = simulator_type(config, 1)
+    plan = plan or single.plan()
     if steps is not None:
         steps = _checks.integer("steps", steps, low=1, high=MAX_STEPS)
 
@@ -84,7 +85,8 @@ def play(
         return simulator
 
     if isinstance(plan, SteadyState):
-        return _play_steady(start, actor, plan._replace(steps=steps or plan.steps), progress)
+        most = min(MAX_REPLICATIONS, _BYTES_FOR_REPLICATIONS // single.bytes_per_env)
+        return _play_steady(start, actor, plan._replace(steps=steps or plan.steps), most, progress)
     if steps is not None and not plan.fixed:
         plan = plan._replace(episodes=max(2, -(-steps // plan.length)))
     return _play_episodes(start, actor, plan, progress)
@@ -96,12 +98,15 @@ def _act(actor: Actor, simulator: Simulator) -> Any:
 
 
 def _play_steady(
-    start: Callable[[int], Simulator], actor: Actor, plan: SteadyState, progress: Progress
+    start: Callable[[int], Simulator],
+    actor: Actor,
+    plan: SteadyState,
+    most: int,
+    progress: Progress,
 ) -> Totals:
     steps, warmup, fewest = plan
     # As many replications as keep the warm-up to a fifth of the work.
-    room = min(MAX_REPLICATIONS, _BYTES_FOR_REPLICATIONS // start(1).bytes_per_env)
-    count = max(min(steps // (4 * warmup), room), fewest)
+    count = max(min(steps // (4 * warmup), most), fewest)
     length = max(2, -(-steps // count))
     simulator = start(count)
     simulator.begin_evaluation()

@@ -131,13 +131,17 @@ class Simulator:
         """Check one action for each row, and step the given rows, or all. None may have ended."""
         self.gate.admit(actions, self.batch.actions)
         rows = self.all_envs if envs is None else envs
-        kernel = type(self).step_kernel
         workers = min(self.threads, len(rows) // self.envs_per_thread)
-        if workers <= 1 and rows is self.all_envs:
+        if workers > 1:
+            self._step_on_threads(rows, workers)
+        elif rows is self.all_envs:
             self.advance_all()
-            return
-        mine, *others = np.array_split(rows, workers) if workers > 1 else [rows]
-        pool = _thread_pool(os.getpid(), self.threads)
+        else:
+            type(self).step_kernel(self.params, self.state, self.batch, rows)
+
+    def _step_on_threads(self, rows: Rows, workers: int) -> None:
+        kernel, pool = type(self).step_kernel, _thread_pool(os.getpid(), self.threads)
+        mine, *others = np.array_split(rows, workers)
         jobs = [pool.submit(kernel, self.params, self.state, self.batch, part) for part in others]
         kernel(self.params, self.state, self.batch, mine)
         for job in jobs:
@@ -171,7 +175,7 @@ def _checked_seed(seed: int | None) -> int | None:
 @functools.cache
 def _thread_pool(process_id: int, threads: int) -> ThreadPoolExecutor:
     """Keyed by process, because a forked child inherits the pool without its threads."""
-    return ThreadPoolExecutor(max(threads - 1, 1), thread_name_prefix="fadegym")
+    return ThreadPoolExecutor(threads - 1, thread_name_prefix="fadegym")
 
 
 @compiled

@@ -58,7 +58,6 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self._ended: Rows | None = None
-        self._every_row = np.ones(self.num_envs, np.bool_)
 
     def reset(
         self,
@@ -84,7 +83,7 @@ class NativeVectorEnv(VectorEnv[Any, Any, Any]):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         episodes, batch = self._episodes, self.simulator.batch
-        stepped = self._every_row.copy()
+        stepped = np.ones(self.num_envs, np.bool_)
         if (resetting := self._ended) is None:
             ended = episodes.step(actions)
         elif self.autoreset_mode is AutoresetMode.DISABLED:

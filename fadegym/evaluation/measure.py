@@ -77,8 +77,9 @@ def analysis(entry: catalogue.Entry, keywords: dict[str, Any]) -> Analysis:
     """`keywords` mixes the scenario's fields with the options that its theory takes."""
     theory = suite_of(entry).analyze
     offered = keyword_defaults(theory)
+    allowed = [*entry.configure().as_dict(), "preset", *offered]
     for name in keywords:
-        _checks.choice("field", name, [*entry.configure().as_dict(), "preset", *offered])
+        _checks.choice("field", name, allowed)
     options = {name: keywords[name] for name in offered if name in keywords}
     config = entry.configure(**{key: keywords[key] for key in keywords if key not in options})
     return Analysis(config, options, theory(config, **options))

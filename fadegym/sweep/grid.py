@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import fadegym
 from fadegym import _checks
 from fadegym._checks import brief
+from fadegym._literals import typed
 from fadegym.baselines.suite import suite_of
 from fadegym.envs.catalogue import Entry
 from fadegym.envs.config import Config
@@ -129,7 +130,7 @@ def _trainings(entry: Entry, scenarios: list[_Scenario], run: dict[str, Any]) ->
 
 def _training(entry: Entry, scenario: _Scenario, run: dict[str, Any]) -> _Player:
     """Its label is like a policy's name, as in ppo:steps=50000."""
-    given = ",".join(f"{name}={_typed(value)}" for name, value in run.items() if name != "algo")
+    given = ",".join(f"{name}={typed(value)}" for name, value in run.items() if name != "algo")
     algo, identity, error = run.get("algo", "train"), run, scenario.error
     if error is None:
         try:
@@ -169,12 +170,6 @@ def _points(
             )
             name = ", ".join([block.entry.name, *varied, label, f"seed {seed}"])
             yield Point(cell, player.label, shown | training, name, scenario.error or player.error)
-
-
-def _typed(value: Any) -> str:
-    return (
-        value if isinstance(value, str) else json.dumps(value, separators=(",", ":"), default=str)
-    )
 
 
 def _absolute(folder: str, path: str) -> str:

@@ -81,6 +81,11 @@ def main():
     for entry in catalogue.ENTRIES:
         seconds = min(first_step_seconds(entry.id) for _ in range(3))
         print(f"{entry.name}: first step {seconds:.2f} s after starting Python", flush=True)
+    for name in ("MulticastSchedule", "DualMulticast", "MulticastPower"):
+        fadegym.analyze(name, users=4)  # Loads the compiled code.
+        start = time.perf_counter()
+        fadegym.analyze(name)
+        print(f"{name}: analyze takes {time.perf_counter() - start:.2f} s")
     for name, label, fields in LARGER:
         report(f"{name}, {label}", cost_of_scenario(name, {}), cost_of_scenario(name, fields))
     report("evaluate, 10x the steps", cost_of_evaluation(48_000), cost_of_evaluation(480_000))
